@@ -17,6 +17,7 @@ dependencies:
   - networkx
   - numpy=2.5
   - papermill=2.7
+  - pysoundfile
   - pytest=9
   - pyyaml
   - scipy=1.18
@@ -24,5 +25,6 @@ dependencies:
   - threadpoolctl
   - pip
   - pip:
+      - sigmf
       - sphinx-mathjax-offline==0.0.2
       - -e .

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from synclib._arrays import Array, ComplexArray, FloatArray, one_sequence, samples, whole
+from synclib._arrays import Array, ComplexArray, FloatArray, energy, one_sequence, samples, whole
 from synclib.channel import apply_cfo
 
 
@@ -30,18 +30,57 @@ def correlate(signal: ArrayLike, template: ArrayLike) -> Array:
 def correlate_each(signal: ArrayLike, templates: Iterable[ArrayLike]) -> Iterator[Array]:
     """Yield ``correlate(signal, template)`` for each template, transforming the signal once."""
     signal = samples("signal", signal)
-    size = fft.next_fast_len(signal.shape[-1])
     spectra: dict[Any, Array] = {}
     for each in templates:
         template = samples("template", each)
-        lags = count_lags(signal, template.shape[-1])
+        length = template.shape[-1]
+        lags = count_lags(signal, length)
         precision = np.result_type(signal, template, np.complex64)
-        if precision not in spectra:
-            spectra[precision] = fft.fft(signal.astype(precision, copy=False), size)
+        size, step = _tiling(signal.shape[-1], length)
+        if (precision, length) not in spectra:
+            tiles = _tiles(signal.astype(precision, copy=False), size, step, lags)
+            spectra[precision, length] = fft.fft(tiles, size)
         # The product is a circular correlation, but no lag that is kept wraps round.
-        product = spectra[precision] * fft.fft(template.astype(precision, copy=False), size).conj()
-        result = fft.ifft(product, overwrite_x=True)[..., :lags]
+        response = fft.fft(template.astype(precision, copy=False), size).conj()[..., None, :]
+        tiles = fft.ifft(spectra[precision, length] * response, overwrite_x=True)[..., :step]
+        result = tiles.reshape(*tiles.shape[:-2], -1)[..., :lags]
         yield result if np.result_type(signal, template).kind == "c" else result.real
+
+
+def scores_each(signal: Array, replicas: Iterable[Array], length: int) -> Iterator[FloatArray]:
+    """Yield the score at every lag, for each of some replicas of ``length`` samples.
+
+    The score is the squared correlation over the energies of the replica and of the samples under
+    it. A window more than 90 dB under the loudest scores less than that, since rounding error
+    would otherwise pass for signal.
+    """
+    signal = signal / (abs(signal).max() or 1)
+    total = np.zeros((*signal.shape[:-1], signal.shape[-1] + 1))
+    np.cumsum(abs(signal) ** 2, axis=-1, dtype=float, out=total[..., 1:])
+    under = total[..., length:] - total[..., :-length]
+    weights = (1 / np.maximum(under, 1e-9 * (under.max() or 1))).astype(signal.real.dtype)
+    unit = (each / np.sqrt(energy(each))[..., None] for each in replicas)
+    for output in correlate_each(signal, (each.astype(signal.dtype) for each in unit)):
+        scores = abs(output)
+        scores *= scores
+        scores *= weights
+        yield scores
+
+
+def _tiling(count: int, length: int) -> tuple[int, int]:
+    """Choose the size of the FFT, and how many lags each one gives (overlap-save)."""
+    size = max(1024, 1 << (8 * length - 1).bit_length())
+    if count <= 4 * size:
+        size = fft.next_fast_len(count)
+    return size, size - length + 1
+
+
+def _tiles(signal: Array, size: int, step: int, lags: int) -> Array:
+    """Cut a signal into overlapping tiles, on a new axis before time."""
+    if lags <= step:
+        return signal[..., None, :]
+    filled = np.pad(signal, [(0, 0)] * (signal.ndim - 1) + [(0, -lags % step)])
+    return np.lib.stride_tricks.sliding_window_view(filled, size, axis=-1)[..., ::step, :]
 
 
 def periodic_correlate(signal: ArrayLike, template: ArrayLike) -> Array:

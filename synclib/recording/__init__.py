@@ -1,0 +1,6 @@
+"""Sample files as people have them: recordings of any size, and short sequences."""
+
+from synclib.recording.opening import open_recording
+from synclib.recording.source import Recording
+
+__all__ = ["Recording", "open_recording"]

@@ -1,0 +1,111 @@
+"""The types of raw samples: their names, and how to tell that one is plainly wrong."""
+
+from pathlib import Path
+
+import numpy as np
+
+from synclib._arrays import Array
+from synclib.errors import InputError, unknown_name
+
+PARTS = {
+    "cu8": "u1",
+    "ci8": "i1",
+    "ci16": "<i2",
+    "cf32": "<f4",
+    "cf64": "<f8",
+    "cu16": "<u2",
+    "ci32": "<i4",
+    "ci16_be": ">i2",
+    "cf32_be": ">f4",
+}
+_ALIASES = {
+    "cu8": ("uc8", "u8", "uint8"),
+    "ci8": ("cs8", "sc8", "s8", "int8"),
+    "ci16": ("cs16", "sc16", "s16", "int16"),
+    "cf32": ("cfile", "fc32", "complex64", "c64", "complex"),
+    "cf64": ("fc64", "complex128"),
+    "ci32": ("cs32", "sc32"),
+}
+NAMES = {name: name for name in PARTS} | {
+    alias: name for name, aliases in _ALIASES.items() for alias in aliases
+}
+PROBE_BYTES = 65_536
+_MIN_PROBE_BYTES = 512
+
+
+def type_named(name: str) -> str:
+    """Return the type that goes by a name, such as ``cs16`` or SigMF's ``cf32_le``."""
+    try:
+        return NAMES[name.strip().lower().lstrip(".").removesuffix("_le")]
+    except KeyError:
+        raise unknown_name("sample type", name, PARTS) from None
+
+
+def check_type(path: Path, probe: bytes, name: str) -> list[str]:
+    """Compare some of a file's bytes with its supposed type, and return any warning.
+
+    Floats and integers are told apart for sure, so that mix-up is an error. Between integer types
+    the evidence is only statistical.
+    """
+    if len(probe) < _MIN_PROBE_BYTES:
+        return []
+    data = np.frombuffer(probe, np.uint8, len(probe) // 16 * 16)
+    floats = [each for each in ("cf32", "cf64", "cf32_be") if _is_tidy(data.view(PARTS[each]))]
+    part = np.dtype(PARTS[name])
+    if part.kind == "f":
+        # Doubles that began as small integers have nothing in their low halves.
+        hollow = "cf64" in floats and name == "cf32" and not data.view("u4")[::2].any()
+        if not _is_wild(data.view(part)) and not hollow:
+            return []
+        likely = ["cf64"] if hollow else [each for each in floats if each != name]
+        raise InputError(_looks_like(path, name, [*likely, _integer_type(data) or "cu8"][0]))
+    if floats and name != "ci32" and len(np.unique(data)) > 16:
+        raise InputError(_looks_like(path, name, floats[0]))
+    guess = _integer_type(data) if name in ("cu8", "ci8", "ci16") else None
+    return [] if guess in (None, name) else [_looks_like(path, name, str(guess))]
+
+
+def _looks_like(path: Path, name: str, likely: str) -> str:
+    return f"the sample type of {path} looks like {likely}, not {name}. Try --format {likely}"
+
+
+def _exponents(values: Array) -> Array:
+    """Return the binary exponents of the values that are neither zero nor NaN nor infinite."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.frexp(values[np.isfinite(values) & (values != 0)])[1])
+
+
+def _is_wild(values: Array) -> bool:
+    """Other bytes, read as floats, are huge or vanishingly small."""
+    exponents = _exponents(values)
+    return len(exponents) > 0 and bool(np.mean((exponents > 64) | (exponents < -100)) > 0.1)
+
+
+def _is_tidy(values: Array) -> bool:
+    """Real samples have moderate sizes, within a few powers of two of each other."""
+    exponents = _exponents(values)
+    if len(exponents) < 16:
+        return False
+    low, high = np.quantile(exponents, [0.05, 0.95])
+    return bool(low > -40 and high < 24 and high - low < 16 and np.mean(exponents > 40) < 1e-3)
+
+
+def _integer_type(data: Array) -> str | None:
+    """Name the integer type of some bytes, if they show it."""
+    pairs = data.view(np.int8).reshape(-1, 2).astype(int)
+    first, second = (np.bincount(each, minlength=256) / len(pairs) for each in (pairs % 256).T)
+    unlike = abs(first - second).sum() / 2 - np.sqrt(256 / len(pairs))
+    low_size, high_size = np.sqrt(np.mean(pairs**2, axis=0))
+    # A 16-bit value has a busy low byte and a quiet high one, while I and Q look alike.
+    if unlike > 0.25:
+        return "ci16" if high_size < 0.7 * low_size and pairs[:, 1].any() else None
+    if unlike > 0.05:
+        return None
+    # With the sign confused, the samples gather in the corners of the plane. So do clipped ones.
+    sizes = abs(pairs + 0.5)
+    clipped = np.isin(sizes, (0.5, 127.5)).any(axis=1)
+    sizes = sizes if clipped.mean() > 0.9 else sizes[~clipped]
+    centre, corners = (sizes < 48).all(axis=1).mean(), (sizes > 80).all(axis=1).mean()
+    if max(centre, corners) < max(2 * min(centre, corners), 0.2):
+        return None
+    return "ci8" if centre > corners else "cu8"

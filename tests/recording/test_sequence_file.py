@@ -1,0 +1,143 @@
+import numpy as np
+import pytest
+import sigmf
+from scipy.io import savemat
+
+from synclib.errors import InputError
+from synclib.recording.sequence_file import read_sequence
+
+VALUES = np.array([1 + 2j, -0.5 + 0.25j, -1j, 3, 1e-3 - 4.5j])
+PAIRS = np.column_stack([VALUES.real, VALUES.imag])
+
+
+def lines(pattern, decimal="."):
+    rows = (pattern.format(re=x.real + 0, im=x.imag, n=n) for n, x in enumerate(VALUES))
+    return "\n".join(rows).replace(".", decimal) + "\n"
+
+
+TEXTS = {
+    "Python": lines("{re}{im:+}j"),
+    "MATLAB": lines("{re:g}{im:+g}i"),
+    "MATLAB's display": lines("   {re:.4f} {im:+.4f}i").replace(" +", " + ").replace(" -", " - "),
+    "NumPy": lines(" ({re:.18e}{im:+.18e}j)"),
+    "old NumPy": lines(" ({re}+{im}j)"),
+    "Julia": lines("{re} {im:+}im"),
+    "Excel": "value\n1+2i\n-0.5+0.25i\n-i\n3\n0.001-4.5i\n",
+    "complex, decimal commas": lines("{re}{im:+}i", ","),
+    "one row": lines("{re}{im:+}i").strip().replace("\n", ","),
+    "a list": str(VALUES.tolist()),
+    "commas": lines("{re},{im}"),
+    "commas and spaces": lines("{re:g}, {im:g},"),
+    "spaces": lines("  {re:.6e}   {im:.6e}"),
+    "tabs": "I\tQ\n" + lines("{re}\t{im}"),
+    "semicolons, decimal commas": "Re;Im\n" + lines("{re};{im}", ","),
+    "tabs, decimal commas": lines("{re}\t{im}", ","),
+    "spaces, decimal commas": lines("{re} {im}", ","),
+    "quoted decimal commas": '"real","imag"\n' + lines('"{re}","{im}"', ","),
+    "Q first": "Q,I\n" + lines("{im},{re}"),
+    "a commented header": "# imag real\n" + lines("{im} {re}"),
+    "a title and gaps": "Preamble 7, version 2\n\nI,Q\n,\n" + lines("{re},{im}\n"),
+    "row numbers": lines("{n},{re},{im}"),
+    "row numbers and one column": "n,value\n" + lines("{n},{re}{im:+}j"),
+    "pandas": ",0,1\n" + lines("{n},{re},{im}"),
+    "pandas, complex": ",0\n" + lines("{n},({re}{im:+}j)"),
+    "pandas, named": ",q,i\n" + lines("{n},{im},{re}"),
+    "a further column": "time_s,real,imag\n" + lines("0.{n},{re},{im}"),
+    "a column of text": "I,Q,note\n" + lines("{re},{im},checked"),
+    "two rows": " ".join(map(str, VALUES.real)) + "\n" + " ".join(map(str, VALUES.imag)),
+    "a typeset minus": lines("{re};{im}").replace("-", "−"),
+}
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_text(tmp_path, name):
+    for encoding, newline in [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r")]:
+        (tmp_path / "a.csv").write_text(TEXTS[name], encoding, newline=newline)
+        assert read_sequence(tmp_path / "a.csv").values.tolist() == VALUES.tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("1\n-1\n1\n1", [1, -1, 1, 1]),
+        ("+1 -1 +1 +1", [1, -1, 1, 1]),
+        ("1, -1, 1, 1", [1, -1, 1, 1]),
+        ("1,1\n1,-1\n-1,1\n1,1", [1 + 1j, 1 - 1j, -1 + 1j, 1 + 1j]),
+        ("1,0\n-1,0\n1,0\n1,0", [1, -1, 1, 1]),
+        ("0,5\n-0,5\n1,5\n2,5", [0.5, -0.5, 1.5, 2.5]),
+        ("value\n1,5\n2,5\n1,5\n2,5", [1.5, 2.5, 1.5, 2.5]),
+        ("I,Q\n1,5\n2,5\n1,5\n2,5", [1 + 5j, 2 + 5j, 1 + 5j, 2 + 5j]),
+        ("i\n1\n-i\n-1\ni", None),
+    ],
+)
+def test_whole_numbers_and_commas(tmp_path, text, values):
+    (tmp_path / "a.txt").write_text(text)
+    if values is None:
+        with pytest.raises(InputError, match="ambiguous"):
+            read_sequence(tmp_path / "a.txt")
+    else:
+        assert read_sequence(tmp_path / "a.txt").values.tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("a.npy", lambda p: np.save(p, VALUES)),
+        ("a.npy", lambda p: np.save(p, PAIRS)),
+        ("a.npy", lambda p: np.save(p, PAIRS.T)),
+        ("a.mat", lambda p: savemat(p, {"x": VALUES, "fs": 1e6, "note": "mine"})),
+        ("a.mat", lambda p: savemat(p, {"x": VALUES[:, None]}, do_compression=True)),
+        ("a.mat", lambda p: savemat(p, {"x": PAIRS}, format="4")),
+        ("a.mat", lambda p: savemat(p, {"Q": VALUES.imag, "I": VALUES.real})),
+        ("a.cf32", lambda p: VALUES.astype("c8").tofile(p)),
+        ("a.sigmf", lambda p: sigmf.fromarray(VALUES).tofile(p)),
+    ],
+)
+def test_binary(tmp_path, name, write):
+    write(tmp_path / name)
+    assert np.allclose(read_sequence(tmp_path / name).values, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("I,Q\n", "is empty"),
+        ("1\n2\n", "4 to 65,536"),
+        ("1\n" * 70_000, "4 to 65,536"),
+        ("0,0\n" * 9, "all zeros"),
+        ("1\n2\nNaN\n4\n", "NaN or infinity, first at value 3"),
+        ("1;0\n2;-Inf\n3;0\n5;0\n", "NaN or infinity"),
+        ("1,5\n2,5\n1,5\n2,5", "line 1 is ambiguous"),
+        ("0,1\n" + lines("{re},{im}"), "line 1 is ambiguous"),
+        ("1.5;2\n1,5;2\n" * 3, "decimal point"),
+        ("5,2,3\n" * 5, "3 columns"),
+        ("1j,2j\n" * 5, "2 complex columns"),
+        ("magnitude,phase\n" + "1,0.5\n" * 5, "real and imaginary"),
+        ("1.0,2\n3\n4,5\n6,7\n", "line 2 has 1"),
+        ("1.0,2\n,3\n4,5\n6,7\n", "line 2 has 1"),
+        ("1\n2\noops\n4\n5", "line 3"),
+        ("I,Q\nn/a,1\n" + "1,2\n" * 5, "line 2"),
+        ("value\n#N/A\n" + "1.5\n" * 5, "line 2"),
+        ("about 1,0.5\n" + "1.5,2\n" * 5, "line 1"),
+        ("I,Q\n" + "1,\n" * 5, "line 2"),
+        ("1.5,(0.5)\n" * 5, "minus sign"),
+        ("1.234;446\n" * 5, "thousands"),
+        ("1.2.3\n2\n3\n4\n5", "line 1"),
+        ("1\x002\x00\x00\x003", "not text"),
+        ({"a": VALUES, "b": VALUES}, "ambiguous: it holds a, b"),
+        ({"a": np.ones((3, 5))}, "ambiguous"),
+        ({"a": "text"}, "is empty"),
+    ],
+    ids=lambda each: str(each)[:20],
+)
+def test_a_bad_file_names_its_fault(tmp_path, content, message):
+    path = tmp_path / ("a.csv" if isinstance(content, str) else "a.mat")
+    path.write_text(content) if isinstance(content, str) else savemat(path, content)
+    with pytest.raises(InputError, match=message):
+        read_sequence(path)
+
+
+def test_bits_get_a_warning(tmp_path):
+    (tmp_path / "a.txt").write_text("1 0 1 1 0")
+    assert "BPSK" in read_sequence(tmp_path / "a.txt").notes[0]
