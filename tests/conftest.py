@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from synclib.cli import main
+
 ROOT = Path(__file__).resolve().parents[1]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -26,6 +28,18 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the reference material in ../shared is not here")
     return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process, and return its status, output and messages."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(each) for each in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return run
 
 
 class Checkout:

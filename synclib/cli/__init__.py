@@ -1,15 +1,23 @@
 """The ``synclib`` command. Heavy imports wait until a command needs them."""
 
 import argparse
-import json
+import os
 import signal
 import sys
-import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import NoReturn
 
+from synclib.cli import chapters, recordings
+from synclib.cli.terminal import tell
 from synclib.errors import BuildError, InputError, unknown_name
+
+_COMMANDS = {
+    "build": chapters.build,
+    "run": chapters.run,
+    "params": chapters.params,
+    "scan": recordings.scan,
+    "find": recordings.find,
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -23,6 +31,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         options = _parse(list(sys.argv[1:] if arguments is None else arguments))
         _COMMANDS[options.command](options)
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as head, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except InputError as error:
         _exit(2, f"error: {error}")
     except (BuildError, OSError) as error:
@@ -35,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _exit(status: int, message: str) -> NoReturn:
-    print(f"synclib: {message}", file=sys.stderr)
+    tell(message)
     sys.exit(status)
 
 
@@ -51,84 +62,10 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         prog="synclib", description="Build and rerun a study of radio synchronisation."
     )
     commands = parser.add_subparsers(dest="command", required=True)
-    build, run, params = (
+    build, run, params, scan, find = (
         commands.add_parser(name, help=does.__doc__, description=does.__doc__, allow_abbrev=False)
         for name, does in _COMMANDS.items()
     )
-    run.add_argument("chapter", metavar="CHAPTER", help="its name, as 'synclib params' lists it")
-    run.add_argument(
-        "-p",
-        "--parameter",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("NAME", "VALUE"),
-        help="set a parameter; this overrides any file",
-    )
-    run.add_argument(
-        "-f",
-        "--file",
-        type=_path,
-        action="append",
-        default=[],
-        help="a YAML or JSON file of parameters; a later file overrides an earlier one",
-    )
-    for command, default in ((build, "_build"), (run, "_runs/CHAPTER")):
-        command.add_argument("--out", type=_path, metavar="DIR", help=f"default: {default}")
-        command.add_argument("--workers", metavar="N", help="default: one per core, up to 8")
-    params.add_argument("chapter", metavar="CHAPTER", nargs="?", help="default: all of them")
+    chapters.declare(build, run, params)
+    recordings.declare(scan, find)
     return parser.parse_args(arguments)
-
-
-def _path(text: str) -> Path:
-    if not text.strip():
-        raise argparse.ArgumentTypeError("the path is empty")
-    return Path(text).expanduser() if text.startswith("~/") else Path(text)
-
-
-def _progress() -> Callable[[str], None]:
-    began = time.monotonic()
-    return lambda text: print(f"[{time.monotonic() - began:4.0f} s] {text}", file=sys.stderr)
-
-
-def _build(options: argparse.Namespace) -> None:
-    """Execute every chapter and render the book."""
-    from synclib.book.build import FRONT_PAGE, build_book
-    from synclib.montecarlo import count_workers
-
-    out = options.out or Path("_build")
-    build_book(out, workers=count_workers(options.workers), progress=_progress())
-    print(out / FRONT_PAGE)
-
-
-def _run(options: argparse.Namespace) -> None:
-    """Run one chapter with your own parameters."""
-    from synclib.book.build import FRONT_PAGE, run_chapter
-    from synclib.book.parameter_file import read_parameter_file, without_repeats
-    from synclib.montecarlo import count_workers
-
-    given: dict[str, object] = {}
-    for path in options.file:
-        given |= read_parameter_file(path)
-    given |= without_repeats(((k, v.strip()) for k, v in options.parameter), "the command line")
-    out = options.out or Path("_runs", options.chapter)
-    workers = count_workers(options.workers)
-    run_chapter(options.chapter, given, out, workers=workers, progress=_progress())
-    print(out / FRONT_PAGE)
-
-
-def _params(options: argparse.Namespace) -> None:
-    """List parameters with their type, default, unit, range and meaning."""
-    from synclib.book import parameters, sources
-
-    for chapter in sources.chapters() if options.chapter is None else [options.chapter]:
-        declared = parameters.declared(chapter)
-        print(chapter if declared else f"{chapter} has no parameters")
-        for each in declared:
-            print(f"\n  {each.name}: {each.type} = {json.dumps(each.default)}")
-            notes = {"unit": each.unit, "range": each.limits}
-            details = "; ".join(f"{name}: {note}" for name, note in notes.items() if note)
-            print(f"      {each.meaning}" + (f" ({details})" if details else ""))
-
-
-_COMMANDS = {"build": _build, "run": _run, "params": _params}

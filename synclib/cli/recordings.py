@@ -1,0 +1,246 @@
+"""The commands that search a recording."""
+
+import argparse
+import json
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from synclib.cli.terminal import path_argument, progress, row, tell
+from synclib.errors import InputError
+from synclib.units import read_hertz, read_seconds
+
+if TYPE_CHECKING:
+    from contextlib import AbstractContextManager
+
+    from synclib._arrays import Array
+    from synclib.recording import Recording
+
+MAX_BLOCK_SAMPLES = 2**22
+_MIRROR_SAMPLES = 2**21
+_CELL_HEADER = ("PCI", "Duplex", "  Prefix", "Offset (Hz)", "Frame start", "Score", "Power (dB)")
+_FIND_HEADER = ("       Start", "    Time (s)", "Offset (Hz)", "Score")
+
+
+def declare(scan: argparse.ArgumentParser, find: argparse.ArgumentParser) -> None:
+    """Declare the arguments of the two commands."""
+    for command in (scan, find):
+        add = command.add_argument
+        add("file", metavar="FILE", type=path_argument, help="SigMF, WAV, .npy, or raw I and Q")
+        add("--rate", metavar="HZ", help="the sample rate, such as 1.92M, if the file has none")
+        add("--format", metavar="TYPE", help="cu8, ci8, ci16 or cf32; default: by the extension")
+        add("--json", action="store_true", help="print JSON, not a table")
+
+    add = scan.add_argument
+    add("--start", metavar="TIME", default="0", help="where the span starts; default: 0 s")
+    add("--duration", metavar="TIME", default="160ms", help="its length; default: 160ms")
+    add("--max-cfo", metavar="HZ", default="150k", help="the largest offset; default: 150k")
+    add("--max-ppm", metavar="PPM", type=float, default=125, help="clock error; default: 125")
+    add("--false-alarm-rate", metavar="P", type=float, default=1e-4, help="default: 1e-4 a scan")
+
+    add = find.add_argument
+    add("--preamble", metavar="FILE", type=path_argument, required=True, help="what to look for")
+    add("--preamble-rate", metavar="HZ", help="its sample rate, if that is not the recording's")
+    add("--max-cfo", metavar="HZ", help="default: a tenth of the sample rate, up to 150k")
+    add("--invert", action="store_true", help="correct an inverted spectrum (I and Q swapped)")
+    add("--block-size", metavar="N", type=int, default=2**18, help="samples to read at a time")
+    add = find.add_mutually_exclusive_group().add_argument
+    add("--false-alarm-rate", metavar="R", type=float, default=1e-4, help="default: 1e-4 a second")
+    add("--threshold", metavar="SCORE", type=float, help="a fixed score to pass, from 0 to 1")
+
+
+def scan(options: argparse.Namespace) -> None:
+    """Find the LTE cells in a recording."""
+    from synclib import lte
+    from synclib.lte.span import advice, read_span
+
+    max_cfo_hz = read_hertz("--max-cfo", options.max_cfo)
+    start_s = read_seconds("--start", options.start)
+    duration_s = read_seconds("--duration", options.duration)
+    with _open(options) as recording:
+        _warn(recording.notes)
+        span = read_span(recording, start_s, duration_s)
+    result = lte.scan(
+        span.signal,
+        sample_rate_hz=span.sample_rate_hz,
+        max_cfo_hz=max_cfo_hz,
+        max_clock_ppm=options.max_ppm,
+        false_alarm_rate=options.false_alarm_rate,
+    )
+    notes = []
+    if result.inverted:
+        notes.append(
+            "the spectrum is inverted, as when I and Q are swapped. The results are those of the "
+            "corrected signal"
+        )
+    _warn(notes)
+
+    def entry(cell: lte.Cell) -> dict[str, Any]:
+        return _rounded(asdict(cell)) | {"frame_start": span.first + cell.frame_start}
+
+    cells = [entry(each) for each in result.cells]
+    if options.json:
+        report = {
+            "cells": cells,
+            "best_rejected": result.best_rejected and entry(result.best_rejected),
+            "inverted": result.inverted,
+            "sample_rate_hz": span.sample_rate_hz,
+            "start": span.first,
+            "samples": len(span.signal),
+            "max_cfo_hz": max_cfo_hz,
+            "false_alarm_rate": options.false_alarm_rate,
+            "warnings": recording.notes + notes,
+        }
+        print(json.dumps(report, indent=2))
+    elif cells:
+        print("  ".join(_CELL_HEADER))
+        for each in cells:
+            kind = each["pci"], each["duplex"], each["cp"]
+            place = f"{each['cfo_hz']:+.0f}", each["frame_start"]
+            strength = f"{each['score']:.2f}", f"{each['power_db']:.1f}"
+            print(row([*kind, *place, *strength], _CELL_HEADER))
+    if not cells:
+        (tell if options.json else print)(advice(result, span, max_cfo_hz))
+
+
+def find(options: argparse.Namespace) -> None:
+    """Find every occurrence of a known preamble in a recording."""
+    from synclib.recording.preamble import read_preamble
+    from synclib.stream import Finder
+
+    if not 1 <= options.block_size <= MAX_BLOCK_SAMPLES:
+        raise InputError(f"--block-size must be from 1 to {MAX_BLOCK_SAMPLES:,}")
+    own_rate_hz = _hertz("--preamble-rate", options.preamble_rate)
+    max_cfo_hz = _hertz("--max-cfo", options.max_cfo)
+    with _open(options) as recording:
+        rate_hz = recording.known_rate_hz()
+        preamble = read_preamble(options.preamble, rate_hz, own_rate_hz)
+        if recording.count < len(preamble.values):
+            raise InputError(
+                f"{recording.path} is too short: it has {recording.count:,} samples, and the "
+                f"preamble has {len(preamble.values):,}"
+            )
+        max_cfo_hz = preamble.max_cfo_hz if max_cfo_hz is None else max_cfo_hz
+        finder = Finder(
+            preamble.values,
+            sample_rate_hz=rate_hz,
+            max_cfo_hz=max_cfo_hz,
+            false_alarm_rate=options.false_alarm_rate,
+            threshold=options.threshold,
+        )
+        notes = [*recording.notes, *preamble.notes]
+        if finder.threshold > 0.9:
+            notes.append(
+                f"a preamble this short must score {finder.threshold:.3f} to stand out from noise"
+            )
+        _warn(notes)
+
+        blocks = _with_progress(recording.blocks(options.block_size), recording.count)
+        found = finder.search(each.conj() if options.invert else each for each in blocks)
+        output = _Detections(rate_hz, as_json=options.json)
+        try:
+            for each in found:
+                output.add(_rounded(asdict(each)))
+        except (InputError, KeyboardInterrupt):
+            output.close({"complete": False} if output.count else None)
+            raise
+        rejected, mirrored = finder.best_rejected, finder.mirrored
+        if not output.count and not mirrored:
+            start = recording.read(0, _MIRROR_SAMPLES)
+            mirrored = len(list(finder.search([start if options.invert else start.conj()])))
+    if mirrored:
+        notes.append(
+            f"the preamble's mirror image matches in {mirrored:,} place{'s' * (mirrored > 1)}, so "
+            "the spectrum may be inverted, as when I and Q are swapped. Try "
+            + ("without --invert" if options.invert else "--invert")
+        )
+        _warn(notes[-1:])
+    output.close(
+        {
+            "complete": True,
+            "best_rejected": rejected and _rounded(asdict(rejected)),
+            "sample_rate_hz": rate_hz,
+            "samples": recording.count,
+            "max_cfo_hz": max_cfo_hz,
+            "threshold": round(finder.threshold, 6),
+            "false_alarm_rate": None if options.threshold else options.false_alarm_rate,
+            "warnings": notes,
+        }
+    )
+    rule = "" if options.threshold else f", for {options.false_alarm_rate:g} false alarms a second"
+    summary = f"within ±{max_cfo_hz:,.0f} Hz, at a threshold of {finder.threshold:.3f}{rule}"
+    if output.count:
+        tell(f"{output.count:,} found {summary}")
+        return
+    best = (
+        f" The best score was {rejected.score:.3f}, at sample {rejected.start} and "
+        f"{rejected.cfo_hz:+,.0f} Hz."
+        if rejected and rejected.score
+        else ""
+    )
+    (tell if options.json else print)(
+        f"No preamble found {summary}.{best} Check that the preamble has the recording's sample "
+        "rate, or give --preamble-rate. Or try a wider --max-cfo."
+    )
+
+
+class _Detections:
+    """Print detections as they come, so that memory does not grow with their number."""
+
+    def __init__(self, rate_hz: float, *, as_json: bool) -> None:
+        self._rate_hz, self._as_json, self.count = rate_hz, as_json, 0
+
+    def add(self, found: dict[str, Any]) -> None:
+        if self._as_json:
+            lead = "," if self.count else '{\n  "detections": ['
+            print(f"{lead}\n    {json.dumps(found)}", end="")
+        else:
+            if not self.count:
+                print("  ".join(_FIND_HEADER))
+            place = found["start"], f"{found['start'] / self._rate_hz:.6f}"
+            print(row([*place, f"{found['cfo_hz']:+.1f}", f"{found['score']:.3f}"], _FIND_HEADER))
+        self.count += 1
+
+    def close(self, fields: dict[str, Any] | None) -> None:
+        if self._as_json and fields:
+            lead = "\n  ]," if self.count else '{\n  "detections": [],'
+            print(lead + json.dumps(fields, indent=2)[1:])
+
+
+def _open(options: argparse.Namespace) -> "AbstractContextManager[Recording]":
+    from synclib.recording import open_recording
+
+    rate_hz = _hertz("--rate", options.rate)
+    return open_recording(options.file, sample_rate_hz=rate_hz, sample_type=options.format)
+
+
+def _hertz(name: str, text: str | None) -> float | None:
+    return None if text is None else read_hertz(name, text)
+
+
+def _warn(notes: Sequence[str]) -> None:
+    for note in notes:
+        tell(f"warning: {note}")
+
+
+def _rounded(fields: dict[str, Any]) -> dict[str, Any]:
+    def short(name: str, value: float) -> float:
+        return (
+            round(value, 2) + 0.0
+            if name.endswith(("_hz", "_db", "_ppm"))
+            else float(f"{value:.6g}")
+        )
+
+    return {k: short(k, v) if isinstance(v, float) else v for k, v in fields.items()}
+
+
+def _with_progress(blocks: Iterable["Array"], count: int) -> Iterator["Array"]:
+    """Report every two seconds, and at the end of a file that takes more than a moment."""
+    report, last, done = progress(), time.monotonic(), 0
+    for block in blocks:
+        yield block
+        done += len(block)
+        if time.monotonic() - last > 2 or done == count > 2**20:
+            last = time.monotonic()
+            report(f"{100 * done // count:3d}% of {count:,} samples")

@@ -1,0 +1,162 @@
+"""Measure an identified cell, and take its synchronisation signals out of the recording."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from synclib._arrays import Array, ComplexArray, FloatArray, IntArray, energy
+from synclib.lte.secondary import Identity
+from synclib.lte.signals import CARRIERS, HALF_FRAME, PSS, RATE_HZ, SYMBOL, waveform
+from synclib.lte.symbols import DELAYS, STEERING, Track, fit_paths, ramp, summit
+from synclib.ofdm import add_prefix
+
+_TRIAL_OFFSETS_HZ = np.arange(-4, 5) * 2e3
+_TRIAL_SHIFTS = np.arange(-16, 17) / 8
+_STRONGEST = ramp(np.arange(-1, 2)).conj().T
+# A log-likelihood ratio of 3, over the 124 values that stay independent if interference repeats.
+_CLEARLY_BETTER = 3 / 124
+_MAX_TURN_HZ = 2.5e3
+
+
+class Component:
+    """One cell, or a late echo of one, that has been subtracted from ``residual`` in place."""
+
+    def __init__(self, residual: Array, identity: Identity) -> None:
+        self.identity = identity
+        self.power = 0.0
+        self._residual = residual
+        self._removed: list[tuple[IntArray, ComplexArray]] = []
+        self._rough_hz = self._coarse_offset_hz()
+        self.refit()
+
+    def refit(self) -> None:
+        """Put the cell back, measure it with the others out of the way, and take it out again."""
+        self._put_back()
+        self._take_out(self._fine_timing(self._fine_offset(self.identity.track)))
+
+    def share_offset(self, others: Sequence["Component"]) -> None:
+        """Start from one offset for this cell and for any others that send the same PSS with it.
+
+        Their primary signals add up to one, whose phase gives each of them a wrong offset.
+        Correcting one cell at a time can stall there.
+        """
+        twins = [
+            each
+            for each in others
+            if each._shares_pss(self.identity)
+            and abs(each._rough_hz - self._rough_hz) < _MAX_TURN_HZ
+        ]
+        if not twins:
+            return
+        group, cfo_hz = [self, *twins], twins[0].identity.track.cfo_hz
+        sent = np.zeros_like(self._residual)
+        for each in group:
+            each._retune(cfo_hz)
+            places, values = each._removed[0]
+            sent[places] += values
+        turns = float(np.angle(np.vdot(sent, self._residual + sent))) / (2 * np.pi)
+        for each in group:
+            each._retune(cfo_hz + turns * RATE_HZ / self.identity.layout.gap)
+
+    def overlaps(self, other: Identity) -> bool:
+        """Tell whether another cell's two symbols can fall on this one's."""
+        apart = math.remainder(other.track.position - self.identity.track.position, HALF_FRAME)
+        return -self.identity.layout.gap - 2 * SYMBOL < apart < other.layout.gap + 2 * SYMBOL
+
+    def explains(self, other: Identity) -> bool:
+        """Tell whether a candidate is only what is left of this component."""
+        return other.pci == self.identity.pci and self._shares_pss(other)
+
+    def _shares_pss(self, other: Identity) -> bool:
+        ours, theirs = self.identity.track, other.track
+        apart = abs(math.remainder(theirs.position - ours.position, HALF_FRAME))
+        near = apart <= DELAYS[-1] / 2 and abs(theirs.cfo_hz - ours.cfo_hz) < RATE_HZ / SYMBOL
+        return near and (theirs.sector, other.layout) == (ours.sector, self.identity.layout)
+
+    def _put_back(self) -> None:
+        for places, values in self._removed:
+            self._residual[places] += values
+
+    def _take_out(self, track: Track) -> None:
+        self.identity = replace(self.identity, track=track)
+        self._removed = self._rebuild()
+        for places, values in self._removed:
+            self._residual[places] -= values
+
+    def _retune(self, cfo_hz: float) -> None:
+        self._put_back()
+        self._take_out(replace(self.identity.track, cfo_hz=cfo_hz))
+
+    def _channels(self, track: Track) -> ComplexArray:
+        """Return the raw channel as the PSS sees it, and as the SSS does."""
+        channels = track.carriers(self._residual, [0, self.identity.layout.gap])
+        channels[0] *= PSS[track.sector].conj()
+        channels[1] *= self.identity.sent(channels.shape[1])
+        return channels
+
+    def _coarse_offset_hz(self) -> float:
+        """Find the offset that leaves the most of each symbol on its own carriers."""
+        track, fits = self.identity.track, np.zeros(len(_TRIAL_OFFSETS_HZ))
+        for index, step_hz in enumerate(_TRIAL_OFFSETS_HZ):
+            channels = self._channels(replace(track, cfo_hz=track.cfo_hz + step_hz))
+            shares = _path_shares(channels, _STRONGEST).sum(axis=1).max(axis=-1)
+            fits[index] = -np.log1p(-np.minimum(shares, 1 - 1e-9)).sum()
+        is_better = fits.max() > fits[len(fits) // 2] + _CLEARLY_BETTER
+        return track.cfo_hz + (summit(_TRIAL_OFFSETS_HZ, fits) if is_better else 0)
+
+    def _fine_offset(self, track: Track) -> Track:
+        """Correct the coarse offset by the turn of the phase from the SSS to the PSS."""
+        primary, secondary = self._channels(track) @ _STRONGEST
+        full_turn_hz = RATE_HZ / self.identity.layout.gap
+        turns = float(np.angle(np.vdot(secondary, primary))) / (2 * np.pi)
+        step_hz = math.remainder(track.cfo_hz + turns * full_turn_hz - self._rough_hz, full_turn_hz)
+        # A larger step means that interference has taken over one of the symbols.
+        return replace(track, cfo_hz=self._rough_hz + step_hz * (abs(step_hz) < _MAX_TURN_HZ))
+
+    def _fine_timing(self, track: Track) -> Track:
+        """Lay the track along the strongest path, to an eighth of a sample at each end."""
+        channels = self._channels(track)
+        rows = np.flatnonzero(channels[1].any(axis=-1))
+        if not len(rows):
+            return track
+        steps = np.arange(-32, 33)
+        power = _path_shares(channels[:, rows], ramp(steps / 8).conj().T).sum(axis=0)
+        slopes = _TRIAL_SHIFTS / np.ptp(rows) if len(rows) > 2 else np.zeros(1)
+        lines = _TRIAL_SHIFTS[:, None, None] + slopes[:, None] * (rows - rows.mean())
+        totals = power[np.arange(len(rows)), np.round(8 * lines).astype(int) - steps[0]].sum(-1)
+        shift, slope = np.unravel_index(totals.argmax(), totals.shape)
+        position = track.position + _TRIAL_SHIFTS[shift] - slopes[slope] * rows.mean()
+        return replace(track, position=float(position), period=float(track.period + slopes[slope]))
+
+    def _rebuild(self) -> list[tuple[IntArray, ComplexArray]]:
+        """Return the samples of both symbols as they arrived.
+
+        The channel comes from the SSS alone. Another cell with the same timing and sector sends
+        the very same PSS, and its share of that must stay behind.
+        """
+        track, layout = self.identity.track, self.identity.layout
+        _, channel = self._channels(track)
+        gains = fit_paths(channel)
+        # Under heavy interference the filter may keep no path, though the track is on one.
+        total = max(energy(gains @ STEERING).sum() / len(CARRIERS), energy(channel.mean(axis=-1)))
+        self.power = float(total) / max(1, int(channel.any(axis=-1).sum()))
+        positions = track.positions(len(self._residual))
+        nearest = np.round(positions).astype(int)
+        span = np.arange(DELAYS[0] - layout.prefix, SYMBOL + DELAYS[-1])
+        pieces = []
+        for lead, sent in ((0, PSS[track.sector]), (layout.gap, self.identity.sent(len(gains)))):
+            symbols = add_prefix(waveform(sent * ramp(positions - nearest)), layout.prefix)
+            values = fftconvolve(symbols, gains, axes=-1) * track.rotor(span - lead)
+            places = nearest[:, None] + span - lead
+            inside = (places >= 0) & (places < len(self._residual))
+            pieces.append((places[inside], values[inside]))
+        return pieces
+
+
+def _path_shares(channels: ComplexArray, paths: ComplexArray) -> FloatArray:
+    """Return the share of each symbol's energy, over all half frames, that lies on each path."""
+    totals = energy(channels).sum(axis=-1) * len(CARRIERS) + 1e-30
+    return np.asarray(abs(channels @ paths) ** 2 / totals[:, None, None])

@@ -1,0 +1,61 @@
+"""A synthetic LTE downlink: the real synchronisation signals and pilots, among random data."""
+
+import numpy as np
+from scipy import fft
+
+from synclib._arrays import ComplexArray, one_of, whole
+from synclib.lte.signals import (
+    BAND,
+    CARRIERS,
+    GROUPS,
+    HALF_FRAME,
+    PREFIXES,
+    PSS,
+    SYMBOL,
+    pilots,
+    sss,
+)
+
+
+def downlink(
+    pci: int,
+    count: int,
+    *,
+    duplex: str = "FDD",
+    cp: str = "normal",
+    frame_start: int = 0,
+    load: float = 0.5,
+    with_pilots: bool = True,
+    rng: np.random.Generator,
+) -> ComplexArray:
+    """Return ``count`` samples at 1.92 MHz of a cell of 72 carriers, each of power 1/62.
+
+    A share ``load`` of the subframes carries random QPSK. The pilots are those of one antenna.
+    A TDD cell is silent in subframes 2, 3, 7 and 8, and after the PSS in subframes 1 and 6.
+    """
+    if not 0 <= whole("pci", pci) < 3 * GROUPS:
+        raise ValueError(f"pci must be from 0 to {3 * GROUPS - 1}, not {pci}")
+    prefixes = 2 * PREFIXES[one_of("cp", cp, PREFIXES)]
+    slot, skip = len(prefixes) // 2, -frame_start % (2 * HALF_FRAME)
+    frames = -(-(skip + count) // (2 * HALF_FRAME))
+
+    # The axes are frame, half of the frame, subframe, symbol and carrier.
+    grid = np.zeros((frames, 2, 5, 2 * slot, SYMBOL), complex)
+    busy = rng.random((frames, 2, 5, 1, 1)) < load
+    quarters = rng.integers(4, size=(*grid.shape[:-1], len(BAND)))
+    grid[..., BAND] = busy * np.exp(0.5j * np.pi * (np.arange(4) + 0.5))[quarters]
+    for symbol, carriers, values in pilots(pci, cp) if with_pilots else ():
+        grid[..., symbol::slot, carriers] = values.reshape(2, 5, 2, -1)
+    places = [(0, slot - 2), (0, slot - 1)]
+    if one_of("duplex", duplex, ("FDD", "TDD")) == "TDD":
+        grid[:, :, 2:4] = grid[:, :, 1, 3:] = 0
+        places = [(0, 2 * slot - 1), (1, 2)]
+    for (subframe, symbol), sent in zip(
+        places, (sss(pci % 3)[pci // 3], PSS[pci % 3]), strict=True
+    ):
+        grid[:, :, subframe, symbol] = 0
+        grid[:, :, subframe, symbol, CARRIERS] = sent
+    symbols = fft.ifft(grid, norm="forward").reshape(-1, 2 * slot * SYMBOL)
+    order = [i * SYMBOL + np.arange(-size, SYMBOL) % SYMBOL for i, size in enumerate(prefixes)]
+    signal = symbols[:, np.concatenate(order)].ravel() / np.sqrt(len(CARRIERS))
+    return np.asarray(signal[skip : skip + count])

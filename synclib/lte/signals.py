@@ -1,0 +1,100 @@
+"""The synchronisation and reference signals, and their places in the frame, at 1.92 MHz."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.signal import max_len_seq
+
+from synclib._arrays import Array, ComplexArray, FloatArray, IntArray
+from synclib.ofdm import map_to_carriers, oversample
+from synclib.standards import lte_pss
+
+RATE_HZ = 1.92e6
+SYMBOL = 128
+HALF_FRAME = 9_600
+SLOT = 960
+PREFIXES = {"normal": (10, *[9] * 6), "extended": (32,) * 6}
+GROUPS = 168
+BAND = np.delete(np.arange(-36, 37), 36)
+CARRIERS = np.delete(np.arange(-31, 32), 31)
+PSS = np.delete(lte_pss(), 31, axis=1)
+"""``[sector, carrier]``. A cell's identity is three times its group, plus its sector."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the two symbols start in a half frame, after their prefixes."""
+
+    duplex: str
+    cp: str
+    prefix: int
+    sss: int
+    pss: int
+
+    @property
+    def gap(self) -> int:
+        """The samples by which the SSS leads the PSS."""
+        return self.pss - self.sss
+
+
+LAYOUTS = (
+    Layout("FDD", "normal", 9, 695, 832),
+    Layout("FDD", "extended", 32, 672, 832),
+    Layout("TDD", "normal", 9, 1792, 2204),
+    Layout("TDD", "extended", 32, 1792, 2272),
+)
+
+
+@cache
+def sss(sector: int) -> FloatArray:
+    """Return a sector's secondary signals, as ``[group, half of the frame, carrier]``."""
+    group = np.arange(GROUPS)
+    rough = group // 30
+    q = (group + rough * (rough + 1) // 2) // 30
+    m = group + q * (q + 1) // 2
+    m0 = m % 31
+    shifts = np.stack([m0, (m0 + m // 31 + 1) % 31], axis=-1)
+    even = _shifted([2], shifts) * _shifted([3], sector)
+    odd = _shifted([2], shifts[:, ::-1]) * _shifted([3], sector + 3)
+    odd *= _shifted([4, 2, 1], shifts % 8)
+    return np.stack([even, odd], axis=-1).reshape(GROUPS, 2, -1)
+
+
+def symbol_starts(cp: str) -> IntArray:
+    """List where each symbol of a slot starts, after its prefix."""
+    return np.asarray(np.cumsum(np.add(PREFIXES[cp], SYMBOL)) - SYMBOL)
+
+
+def pilots(pci: int, cp: str) -> Iterator[tuple[int, IntArray, ComplexArray]]:
+    """Yield the first antenna's reference signals on the middle 72 carriers (section 6.10.1).
+
+    Each item is a symbol of the slot, its 12 carriers, and their values as ``[slot, carrier]``.
+    """
+    for symbol, shift in ((0, 0), (len(PREFIXES[cp]) - 3, 3)):
+        seeds = 1024 * (7 * np.arange(1, 21) + symbol + 1) * (2 * pci + 1) + 2 * pci
+        signs = 1.0 - 2 * np.array([_gold(int(each) + (cp == "normal")) for each in seeds])
+        values = (signs[:, 208::2] + 1j * signs[:, 209::2]) / np.sqrt(2)
+        yield symbol, BAND[(pci + shift) % 6 :: 6], values
+
+
+def waveform(carriers: Array) -> ComplexArray:
+    """Return the symbol that has these 62 values on its carriers, without its prefix."""
+    return oversample(map_to_carriers(carriers), SYMBOL)
+
+
+@cache
+def _gold(seed: int) -> Array:
+    """Return the first 232 bits of the pseudo-random sequence of section 7.2."""
+    first, second = (
+        max_len_seq(31, state=(state >> np.arange(31)) & 1, length=1_832, taps=taps)[0]
+        for state, taps in ((1, [3]), (seed, [3, 2, 1]))
+    )
+    return np.asarray((first ^ second)[1_600:])
+
+
+def _shifted(taps: list[int], shift: Array | int) -> FloatArray:
+    """Return cyclic shifts of the m-sequence ``x(i+5) = x(i) + Σ x(i+tap)``, as ±1."""
+    bits, _ = max_len_seq(5, state=[0, 0, 0, 0, 1], taps=taps)
+    return np.asarray(1.0 - 2 * bits[np.add.outer(shift, np.arange(31)) % 31])

@@ -1,0 +1,62 @@
+"""The part of a recording that a scan reads, and what to try if it holds no cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from synclib._arrays import ComplexArray
+from synclib.errors import InputError
+from synclib.lte.search import MAX_CFO_HZ, Scan, check_span
+from synclib.recording import Recording
+
+
+@dataclass(frozen=True)
+class Span:
+    """Samples of a recording, from its sample ``first``."""
+
+    signal: ComplexArray
+    sample_rate_hz: float
+    first: int = 0
+
+
+def read_span(recording: Recording, start_s: float, duration_s: float) -> Span:
+    """Read only the span that is asked for, or as much of it as there is."""
+    rate_hz = recording.known_rate_hz()
+    first = round(start_s * rate_hz)
+    if first >= recording.count:
+        raise InputError(
+            f"the span starts at {start_s:g} s, but {recording.path} lasts only "
+            f"{recording.count / rate_hz:.4g} s"
+        )
+    count = min(round(duration_s * rate_hz), recording.count - first)
+    check_span(count, rate_hz)
+    signal = recording.read(first, count)
+    if (signal == signal[0]).all():
+        raise InputError(f"{recording.path} holds no signal: every sample of the span is the same")
+    return Span(signal, rate_hz, first)
+
+
+def advice(result: Scan, span: Span, max_cfo_hz: float) -> str:
+    """Say how close a scan came, and what to try."""
+    lines = ["No LTE cell found."]
+    if best := result.best_rejected:
+        percent = float(f"{100 * best.chance:.2g}")
+        lines[0] += (
+            f" The best candidate scored {best.score:.2f}, against a threshold of "
+            f"{best.threshold:.2f} (PCI {best.pci} at {best.cfo_hz:+,.0f} Hz). Noise alone scores "
+            f"as much in up to {percent:g}% of scans."
+        )
+    parts = abs(np.stack([span.signal.real, span.signal.imag]))
+    lines += [
+        "What to try:",
+        f"- Check the sample rate ({span.sample_rate_hz:,.10g} Hz) and the sample type.",
+        "- Tune to the centre of the LTE channel, which is a multiple of 100 kHz.",
+        "- Scan for longer, as with --duration 0.5, or elsewhere in the file with --start.",
+    ]
+    if max_cfo_hz < MAX_CFO_HZ:
+        lines.append(f"- Search beyond ±{max_cfo_hz / 1e3:g} kHz, as with --max-cfo 450k.")
+    if (clipped := np.mean(parts >= 0.99 * parts.max())) > 0.05:
+        lines.append(f"- Lower the gain: {clipped:.0%} of the values are clipped.")
+    elif len(np.unique(span.signal.real[:65_536])) <= 8:
+        lines.append("- Raise the gain: the signal uses 3 bits or fewer.")
+    return "\n".join(lines)

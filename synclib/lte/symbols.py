@@ -1,0 +1,87 @@
+"""Follow one cell's symbols through a recording, and estimate its channel from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from synclib._arrays import Array, ComplexArray, FloatArray, IntArray
+from synclib.lte.signals import CARRIERS, HALF_FRAME, LAYOUTS, RATE_HZ, SYMBOL
+
+DELAYS = np.arange(-12, 13)
+"""The paths that belong to a track, in samples from it. A later echo gets a track of its own."""
+# The FFT starts this far into the prefix, so that an early path stays whole too.
+_BACK_OFF = 3
+
+
+def ramp(delays: Array | float) -> ComplexArray:
+    """Return what each delay, in samples, does to the carriers, on a new last axis."""
+    return np.asarray(np.exp(-2j * np.pi / SYMBOL * np.multiply.outer(delays, CARRIERS)))
+
+
+STEERING = ramp(DELAYS)
+_EVERY_DELAY = ramp(np.arange(SYMBOL)).conj().T / len(CARRIERS)
+_FAR = np.arange(DELAYS[-1] + 1, SYMBOL + DELAYS[0])
+_GRAM = STEERING @ STEERING.conj().T
+
+
+@dataclass(frozen=True)
+class Track:
+    """A primary signal that comes back in every half frame."""
+
+    sector: int
+    cfo_hz: float
+    position: float
+    """The start of the first PSS, after its prefix."""
+    period: float
+
+    def positions(self, count: int) -> FloatArray:
+        """List the PSS of each half frame that has a symbol within ``count`` samples."""
+        rows = -(-(count + LAYOUTS[-1].gap) // HALF_FRAME)
+        return self.position + self.period * np.arange(rows, dtype=float)
+
+    def rotor(self, samples: IntArray) -> ComplexArray:
+        """Return the turn of the carrier at some samples from the PSS."""
+        return np.asarray(np.exp(2j * np.pi * self.cfo_hz / RATE_HZ * samples))
+
+    def carriers(self, signal: Array, leads: Sequence[int]) -> ComplexArray:
+        """Demodulate the symbols that lead the PSS by so many samples.
+
+        The result is ``[lead, half frame, carrier]``, with zeros where a symbol is not all there.
+        """
+        positions = self.positions(len(signal))
+        nearest = np.round(positions).astype(int)
+        firsts = -np.array(leads)[:, None] - _BACK_OFF
+        starts = nearest + firsts
+        inside = (starts >= 0) & (starts <= len(signal) - SYMBOL)
+        cuts = np.lib.stride_tricks.sliding_window_view(signal, SYMBOL)[starts * inside]
+        cuts = cuts * self.rotor(-(firsts + np.arange(SYMBOL)))[:, None]
+        spectra = fft.fft(cuts, norm="forward", overwrite_x=True)[..., CARRIERS]
+        return np.asarray(spectra * ramp(nearest - positions - _BACK_OFF) * inside[..., None])
+
+
+def fit_paths(channel: ComplexArray) -> ComplexArray:
+    """Turn a noisy channel, ``[half frame, carrier]``, into gains at :data:`DELAYS`.
+
+    The channel may change from one half frame to the next, but its mean power at each delay does
+    not. That profile is measured, and is the prior of a Wiener filter.
+    """
+    by_delay = channel @ _EVERY_DELAY
+    power = np.mean(abs(by_delay) ** 2, axis=0)
+    # Interference that repeats in every frame leaves a rough floor, and a path must clear it.
+    floor, crest = np.sort(power[_FAR])[[len(_FAR) // 2, -len(_FAR) // 10]] + 1e-30
+    # Delays one sample apart overlap, so each path shows at about two of them.
+    prior = np.maximum(power[DELAYS] - crest, 0) / floor / 2
+    system = _GRAM * prior / len(CARRIERS) + np.eye(len(DELAYS))
+    return np.asarray(np.linalg.solve(system.T, (by_delay[:, DELAYS] * prior).T).T)
+
+
+def summit(grid_hz: FloatArray, heights: FloatArray) -> float:
+    """Place a peak between the offsets of the grid, by a parabola."""
+    top = int(heights.argmax())
+    if not 0 < top < len(heights) - 1:
+        return float(grid_hz[top])
+    below, middle, above = heights[top - 1 : top + 2].tolist()
+    share = (above - below) / (2 * (2 * middle - above - below))
+    return float(grid_hz[top] + share * (grid_hz[1] - grid_hz[0]))

@@ -1,0 +1,173 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.signal import resample
+
+from synclib import apply_cfo, complex_noise, fade
+from synclib.lte import scan
+from synclib.lte.downlink import downlink
+from synclib.montecarlo import simulate
+
+RATE = {"sample_rate_hz": 1.92e6}
+COUNT = 76_800
+
+
+def received(rng, *cells, snr_db=10, cfo_hz=0.0):
+    signal = apply_cfo(sum(cells), cfo_hz, **RATE)
+    return signal + complex_noise(signal.shape, power=10 ** (-snr_db / 10), rng=rng)
+
+
+def names(result):
+    return [(each.pci, each.duplex, each.cp) for each in result.cells]
+
+
+@pytest.mark.parametrize("duplex", ["FDD", "TDD"])
+@pytest.mark.parametrize("cp", ["normal", "extended"])
+@pytest.mark.parametrize(
+    ("pci", "cfo_hz", "start", "with_pilots"),
+    [(0, -149e3, 3, True), (301, 30e3, 9_000, False), (503, 71.3e3, 19_150, True)],
+)
+def test_one_cell(rng, duplex, cp, pci, cfo_hz, start, with_pilots):
+    options = {"duplex": duplex, "cp": cp, "frame_start": start, "with_pilots": with_pilots}
+    result = scan(received(rng, downlink(pci, COUNT, rng=rng, **options), cfo_hz=cfo_hz), **RATE)
+    assert (names(result), result.inverted) == ([(pci, duplex, cp)], False)
+    assert result.cells[0].cfo_hz == pytest.approx(cfo_hz, abs=150)
+    assert result.cells[0].frame_start == start
+    assert result.cells[0].score > result.cells[0].threshold > result.best_rejected.score
+
+
+@pytest.mark.parametrize("ppm", [-100, 100])
+def test_a_weak_cell_with_a_wrong_clock(rng, ppm):
+    sent = downlink(77, 300_000, frame_start=4_000, rng=rng)
+    sent = resample(sent, round(len(sent) * (1 + ppm * 1e-6)))
+    (cell,) = scan(received(rng, sent, snr_db=-12, cfo_hz=-88e3).astype("c8"), **RATE).cells
+    assert (cell.pci, cell.frame_start) == (77, pytest.approx(4_000, abs=2))
+    assert cell.clock_ppm == pytest.approx(ppm, abs=5)
+
+
+@pytest.mark.parametrize("rate_hz", [2.048e6, 2.4e6, 25e6, 3_141_593])
+def test_any_sample_rate_gives_the_same_cell(rng, rate_hz):
+    signal = received(rng, downlink(142, 38_400, frame_start=3_000, rng=rng), cfo_hz=-41e3)
+    (cell,) = scan(resample(signal, round(0.02 * rate_hz)), sample_rate_hz=rate_hz).cells
+    assert (cell.pci, cell.cfo_hz) == (142, pytest.approx(-41e3, abs=100))
+    assert cell.frame_start == pytest.approx(3_000 * rate_hz / 1.92e6, abs=rate_hz / 4e6)
+
+
+@pytest.mark.parametrize("with_pilots", [True, False])
+@pytest.mark.parametrize(
+    ("pci", "start", "gain"),
+    [(101, 500, 0.2), (103, 7_000, 0.2), (103, 500, 0.6j), (190, 502, 0.5), (193, 10_100, -0.4)],
+    ids=["same time", "same root", "both", "both, and half the SSS", "both, other half frame"],
+)
+def test_a_second_cell_behind_the_first(rng, pci, start, gain, with_pilots):
+    options = {"rng": rng, "with_pilots": with_pilots}
+    first = downlink(100, COUNT, frame_start=500, load=0.2, **options)
+    second = gain * downlink(pci, COUNT, frame_start=start, **options)
+    cells = scan(received(rng, first, second, snr_db=20, cfo_hz=12e3), **RATE).cells
+    assert [each.pci for each in cells] == [100, pci]
+    assert [each.frame_start for each in cells] == pytest.approx([500, start], abs=1)
+    assert [each.cfo_hz for each in cells] == pytest.approx([12e3] * 2, abs=500)
+    assert cells[1].power_db == pytest.approx(20 * np.log10(abs(gain)), abs=3)
+
+
+def test_cells_need_not_share_an_offset_or_a_layout(rng):
+    first = apply_cfo(downlink(7, COUNT, rng=rng), 90e3, **RATE)
+    second = downlink(400, COUNT, duplex="TDD", cp="extended", frame_start=6_000, rng=rng)
+    result = scan(received(rng, first, 0.6 * second, cfo_hz=-20e3), **RATE)
+    assert names(result) == [(7, "FDD", "normal"), (400, "TDD", "extended")]
+    assert [each.cfo_hz for each in result.cells] == pytest.approx([70e3, -20e3], abs=200)
+
+
+@pytest.mark.parametrize("pci", [300, 301, 302])
+def test_an_inverted_spectrum_is_named_and_corrected(rng, pci):
+    signal = received(rng, downlink(pci, 38_400, rng=rng), snr_db=30, cfo_hz=25e3)
+    result = scan(signal.imag + 1j * signal.real, **RATE)
+    assert (names(result), result.inverted) == ([(pci, "FDD", "normal")], True)
+    assert result.cells[0].cfo_hz == pytest.approx(25e3, abs=100)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x: x + 30,
+        lambda x: x + 10 * np.exp(0.7j * np.arange(len(x))),
+        lambda x: np.sign(x.real) + 1j * np.sign(x.imag),
+        lambda x: x + 0.2 * x.conj(),
+        lambda x: x * (np.arange(len(x)) > 20_000),
+        lambda x: x + 1e3 * (np.arange(len(x)) == 10_500),
+        lambda x: (x * 1e-25).astype("c8"),
+        lambda x: np.delete(x, np.s_[40_000:40_777]),
+    ],
+    ids=["DC", "tone", "one bit", "IQ image", "silence", "impulse", "tiny", "dropped samples"],
+)
+def test_a_radios_faults_change_no_cell(rng, spoil):
+    signal = received(rng, downlink(55, COUNT, rng=rng), cfo_hz=-7e3)
+    (cell,) = scan(spoil(signal), **RATE).cells
+    assert (cell.pci, cell.cfo_hz) == (55, pytest.approx(-7e3, abs=200))
+
+
+def test_a_ghost_at_the_same_lag_does_not_hide_the_cell(rng):
+    # Root 25 has a ghost 75 kHz from its peak and two samples away, where an echo adds to it.
+    for _ in range(12):
+        sent = fade(downlink(372, 19_200, load=1, rng=rng), "ETU", doppler_hz=0, rng=rng, **RATE)
+        cells = scan(received(rng, sent, snr_db=40, cfo_hz=40.9e3), **RATE).cells
+        assert [each.pci for each in cells] == [372]
+
+
+@pytest.mark.parametrize("snr_db", [None, 40], ids=["noise", "ghosts of a strong cell"])
+def test_the_false_alarm_rate_is_as_stated(snr_db):
+    def once(rng):
+        pci = int(rng.integers(504))
+        sent = downlink(pci, 19_200, load=0.3, rng=rng) * (snr_db is not None)
+        signal = received(rng, sent, snr_db=snr_db or 0).astype("c8")
+        cells = scan(signal, max_cfo_hz=45e3, false_alarm_rate=0.2, **RATE).cells
+        return any(each.pci != pci for each in cells)
+
+    def trial(_, count, rng):
+        return {"false": [once(rng) for _ in range(count)]}
+
+    rate = simulate(trial, [None], trials=80, seed=1, chunk=10)["false"][0]
+    assert rate.value > 0
+    assert rate.low < 0.2
+
+
+@pytest.mark.parametrize(
+    ("signal", "options", "message"),
+    [
+        (np.ones(9_000, complex), {}, "too short"),
+        (np.ones(20_000), {}, "complex"),
+        (np.full(20_000, np.nan * 1j), {}, "NaN"),
+        (np.ones(20_000, complex), {"sample_rate_hz": 1e6}, "at least 1.92 MHz"),
+        (np.ones(20_000, complex), {"max_cfo_hz": 1e6}, "450 kHz"),
+        (np.ones(20_000, complex), {"max_clock_ppm": np.nan}, "500 ppm"),
+        (np.ones(20_000, complex), {"false_alarm_rate": 1}, "false-alarm"),
+    ],
+)
+def test_bad_input(signal, options, message):
+    with pytest.raises(ValueError, match=message):
+        scan(signal, **RATE | options)
+
+
+def test_silence_holds_no_cell():
+    assert scan(np.zeros(20_000, complex), **RATE).cells == ()
+
+
+def test_the_public_recordings(shared, cli):
+    folder, count = shared / "recordings", 0
+    for entry in json.loads((folder / "truth.json").read_text()):
+        status, output, messages = cli(
+            "scan", folder / entry["file"], "--rate", entry["sample_rate_hz"], "--json"
+        )
+        cells = {each["pci"]: each for each in json.loads(output)["cells"]}
+        assert (status, "warning" in messages, bool(cells)) == (0, False, bool(entry["cells"]))
+        for listed in entry["cells"]:
+            slack = {"cfo_hz": 500, "frame_start": 10}
+            for name, value in listed.items():
+                wanted = pytest.approx(value, abs=slack[name]) if name in slack else value
+                assert cells[listed["pci"]][name] == wanted, entry["file"]
+            count += 1
+        # Real cells share the receiver's error, and a ghost would not.
+        offsets_hz = [each["cfo_hz"] for each in cells.values()]
+        assert np.ptp(offsets_hz or [0]) < 2_000
+    assert count == 19
