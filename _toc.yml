@@ -13,9 +13,15 @@ parts:
         title: CAZAC offset estimation for OFDM
       - file: chapters/node_b_sync
         title: Node B synchronisation
+  - caption: The findings at work
+    chapters:
+      - file: chapters/on_air
+        title: On the air
   - caption: Manual
     chapters:
       - file: docs/commands
+      - file: docs/recordings
+      - file: docs/public_recordings
       - file: docs/conventions
       - file: docs/api
       - file: docs/performance

@@ -89,6 +89,20 @@ def proportion(count: ArrayLike, trials: int) -> Estimate:
     return Estimate(np.asarray(hits / trials), low, high, trials)
 
 
+def mean(values: ArrayLike) -> Estimate:
+    """Estimate a mean from the samples on the first axis, with Student's t interval.
+
+    Examples
+    --------
+    >>> print(mean(range(1, 101)))
+    50 (45 to 56)
+    """
+    values = np.atleast_1d(finite("values", values))
+    if len(values) < 2:
+        raise ValueError(f"an interval for a mean needs at least 2 values, not {len(values)}")
+    return _estimate([_Sums.of("values", values, len(values))])[0]
+
+
 def median(values: ArrayLike) -> Estimate:
     """Estimate a population's median from a sample of it, with the interval of the sign test.
 

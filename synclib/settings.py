@@ -4,11 +4,13 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from synclib.errors import InputError, quoted, unknown_name
+from synclib.units import read_hertz
 
 MAX_LIST_ITEMS = 64
 MAX_WORK = 1_000
@@ -31,6 +33,11 @@ def choice(default: str, names: Collection[str], also: Mapping[str, str] | None 
 def parsed(default: Any, read: Callable[[str, object], Any], limits: str) -> Any:
     """Declare a value that has its own reader, ``read(name, value)``, and its limits in words."""
     return field(default=default, metadata={"read": read, "choices": (limits,)})
+
+
+def file_path(kind: str) -> Any:
+    """Declare an optional file. A chapter runs elsewhere, so the path becomes absolute."""
+    return parsed("", _read_path, kind)
 
 
 @dataclass(frozen=True)
@@ -114,6 +121,14 @@ def has_ambiguous_commas(text: str) -> bool:
     return bool(re.search(r"\d[, ]0\d", text)) or ("," in separators and len(separators) > 1)
 
 
+def _read_path(name: str, value: object) -> str:
+    if not isinstance(value, str | Path) or "\0" in str(value):
+        raise InputError(f"{name} must be the path of a file, not {quoted(value)}")
+    text = str(value).strip()
+    path = Path(text).expanduser() if text.startswith("~/") else Path(text)
+    return text and str(path.absolute())
+
+
 def _read_flag(name: str, value: object) -> bool:
     try:
         return _TRUTH[str(value).strip().lower()]
@@ -156,6 +171,8 @@ def _read_list(name: str, value: object) -> list[object]:
 
 def _read_number(name: str, value: object, kind: type, low: float, high: float) -> int | float:
     text = str(value).strip().replace("−", "-")
+    if name.endswith("_hz") and re.fullmatch(r"(?i)[-+\d., ]+([kmg](hz|sps)?|hz|sps)", text):
+        text = str(read_hertz(name, text))
     text = re.sub(r"(?i)\.(?=nan$|inf$)", "", text)  # YAML's spelling
     wanted = "a whole number" if kind is int else "a number"
     try:

@@ -1,6 +1,7 @@
 """The Sphinx extension that lays out an executed chapter as a page."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,10 @@ from sphinx.application import Sphinx
 
 from synclib.book import records
 from synclib.book.scoreboard import anchor
+from synclib.book.sources import INDEX
 
 SUMMARY_TAG = "summary"
+_PAGE_LINK = re.compile(r"(?<!\\)\[([^][]+)\]\([\w./]+\.(?:md|ipynb)(?:#[\w-]+)?\)")
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -40,6 +43,13 @@ def _lay_out(notebook: Any, assets: str) -> None:
     notebook.cells = body[:1] + summary + body[1:]
 
 
+def _unlink_other_pages(notebook: Any) -> None:
+    """A chapter that is run alone has no other pages to link to."""
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = _PAGE_LINK.sub(r"\1", cell.source)
+
+
 def _on_source_read(app: Sphinx, docname: str, source: list[str]) -> None:
     path = Path(app.env.doc2path(docname))
     if path.suffix == ".ipynb":
@@ -48,6 +58,8 @@ def _on_source_read(app: Sphinx, docname: str, source: list[str]) -> None:
         records.export(notebook, assets, assets)
         relative = Path(os.path.relpath(assets, path.parent)).as_posix()
         _lay_out(notebook, relative)
+        if Path(app.config.root_doc).name != INDEX:
+            _unlink_other_pages(notebook)
         source[0] = nbformat.writes(notebook)
 
 

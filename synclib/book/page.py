@@ -50,8 +50,9 @@ def show_table(rows: Sequence[tables.Row], name: str, *, caption: str) -> None:
 class Page:
     """One run of one chapter: its ledger of claims, and whether it may judge the source."""
 
-    def __init__(self, chapter: str, setup: Settings) -> None:
+    def __init__(self, chapter: str, setup: Settings, *, has_source: bool = True) -> None:
         self.chapter = chapter
+        self.has_source = has_source
         self.departures = setup.departures()
         self.cautions = setup.cautions()
         self.claims: dict[str, Claim] = {}
@@ -138,7 +139,7 @@ class Page:
 
     def summary(self, answer: str) -> None:
         """Show the answer and the verdict table. The book moves this cell under the title."""
-        if not self.is_source:
+        if self.has_source and not self.is_source:
             changes = ", ".join(f"{name} = {value}" for name, value in self.departures.items())
             say(
                 "```{warning}\nThis run is not the source's set-up: "

@@ -43,7 +43,8 @@ def scoreboard(folder: Path) -> str:
         theirs = [claim for claim in claims if not is_ours(claim["id"])]
         ours = [claim for claim in claims if is_ours(claim["id"])]
         tally = Counter(claim["verdict"] for claim in theirs)
-        counts.append([f"[{title}]({chapter}.ipynb)", *(str(tally[each]) for each in VERDICTS)])
+        if theirs:
+            counts.append([f"[{title}]({chapter}.ipynb)", *(str(tally[v]) for v in VERDICTS)])
         lists.append(f"### {title}")
         for lead, group in (("The source's claims:", theirs), ("Our own results:", ours)):
             lists += [lead, verdict_table(group)] if group else []

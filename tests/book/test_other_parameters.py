@@ -8,6 +8,7 @@ from bs4 import BeautifulSoup
 
 NAME = "=Mühle *<b>$x$</b>* 北"
 SITES = f"name;x_m;y_m;ref\nA;0;0;1\nB;900;0;0\nC;1900;0;0\n{NAME};2800,5;0;0\n"
+RECORDING = "*<b>$x$* [a](b.md) 北.cf32"
 RUNS = {
     "decimation_phase": (
         "trials: 10\nlength: 9\ncarriers: 20\noffset_hz: 0\nrandom_sequences: 10\n"
@@ -23,20 +24,26 @@ RUNS = {
         "outside the range of ±16",
     ),
     "node_b_sync": ("trials: 10\ncycles: 4\nwander_ppb: 0\nsites_file: sites.csv", NAME),
+    "on_air": (
+        f"trials: 10\nrecording: '{RECORDING}'\nsample_rate_hz: 2.4M\nmax_offset_hz: 20k",
+        f"of {RECORDING}, at",
+    ),
 }
 
 
 @pytest.mark.parametrize("chapter", RUNS)
-def test_a_chapter_runs_with_other_parameters(checkout, chapter):
+def test_a_chapter_runs_with_other_parameters(checkout, chapter, rng):
     given, expected = RUNS[chapter]
     (checkout.path / "given.yaml").write_text(given, encoding="utf-8")
     (checkout.path / "sites.csv").write_text(SITES, encoding="utf-8-sig")
+    rng.standard_normal(30_000, "f4").tofile(checkout.path / RECORDING)
 
     result = checkout.run("synclib", "run", chapter, "-f", "given.yaml", "--out", "out")
 
     assert result.returncode == 0, result.stderr
     claims = json.loads((checkout.path / "out/claims.json").read_text())
-    assert {each["verdict"] for each in claims if ".beyond." not in each["id"]} == {"inconclusive"}
+    assert {each["verdict"] for each in claims if ".beyond." not in each["id"]} <= {"inconclusive"}
+    assert claims
     html = (checkout.path / f"out/html/chapters/{chapter}.html").read_text(encoding="utf-8")
     prose = " ".join(each.text for each in BeautifulSoup(html, "html.parser").select("article p"))
     assert expected in prose

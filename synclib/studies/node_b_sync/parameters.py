@@ -9,7 +9,7 @@ import numpy as np
 from synclib._arrays import Array, FloatArray
 from synclib.complementary import golay_pair
 from synclib.errors import InputError, quoted
-from synclib.settings import Settings, bounded, choice, limit_work, parsed
+from synclib.settings import Settings, bounded, choice, file_path, limit_work
 from synclib.standards import LONG_NAMES, SHORT_PROFILES
 from synclib.studies.node_b_sync import site_file, sites
 from synclib.studies.node_b_sync.sites import Sites
@@ -21,16 +21,6 @@ FLOOR_SNR_DB = USABLE_SNR_DB - 3
 """The controller drops weaker reports, and the simulation leaves out weaker links."""
 
 
-def _read_path(name: str, value: object) -> str:
-    """A chapter runs in a folder of its own, so the path is made absolute."""
-    if not isinstance(value, str | Path) or "\0" in str(value):
-        raise InputError(f"{name} must be the path of a file, not {quoted(value)}")
-    text = str(value).strip()
-    return text and str(
-        (Path(text).expanduser() if text.startswith("~/") else Path(text)).absolute()
-    )
-
-
 @dataclass(frozen=True)
 class Setup(Settings):
     """The parameters of ``chapters/node_b_sync.ipynb``, which says what each one means."""
@@ -39,7 +29,7 @@ class Setup(Settings):
     weights: tuple[int, ...] = bounded((1, -1, 1, 1, -1, -1, -1, -1, -1, -1), -1, 1)
     permutation: tuple[int, ...] = bounded((9, 0, 8, 1, 7, 2, 6, 3, 5, 4), 0, 11)
     extension_chips: int = bounded(64, 32, 512)
-    sites_file: str = parsed("", _read_path, "a CSV file")
+    sites_file: str = file_path("a CSV file")
     layout: str = choice("hexagonal", sites.LAYOUTS, {"hex": "hexagonal"})
     cells: int = bounded(61, site_file.MIN_SITES, site_file.MAX_SITES)
     spacing_km: float = bounded(1.0, 0.05, 30)
