@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from synclib._arrays import ComplexArray, finite, positive, real_list, samples
+from synclib._arrays import Array, ComplexArray, FloatArray, finite, positive, real_list, samples
+
+ROLLOFF = 0.22
 
 
 def apply_cfo(signal: ArrayLike, cfo_hz: ArrayLike, *, sample_rate_hz: float) -> ComplexArray:
@@ -22,8 +24,19 @@ def apply_cfo(signal: ArrayLike, cfo_hz: ArrayLike, *, sample_rate_hz: float) ->
     signal = samples("signal", signal)
     step = 2 * np.pi * finite("cfo_hz", cfo_hz).astype(float)
     step /= positive("sample_rate_hz", sample_rate_hz)
-    rotor = np.exp(1j * np.multiply.outer(step, np.arange(signal.shape[-1])))
+    rotor = _rotor(step, signal.shape[-1])
     return np.asarray(signal * rotor.astype(np.result_type(signal, np.complex64), copy=False))
+
+
+def _rotor(step: FloatArray, count: int) -> ComplexArray:
+    """Return ``exp(j·step·n)`` as a product of two short tables, which saves most exponentials."""
+    width = math.isqrt(count - 1) + 1
+    coarse, fine = (
+        np.exp(1j * np.multiply.outer(step, each))
+        for each in (range(0, count, width), range(width))
+    )
+    table = coarse[..., None] * fine[..., None, :]
+    return np.asarray(table.reshape(*np.shape(step), coarse.shape[-1] * width)[..., :count])
 
 
 def complex_noise(
@@ -45,7 +58,7 @@ def complex_noise(
 
 
 def multipath(
-    signal: ArrayLike, delays_samples: ArrayLike, gains: ArrayLike, *, rolloff: float = 0.22
+    signal: ArrayLike, delays_samples: ArrayLike, gains: ArrayLike, *, rolloff: float = ROLLOFF
 ) -> ComplexArray:
     """Add delayed copies of a signal that is sampled once per chip.
 
@@ -74,9 +87,24 @@ def multipath(
         raise ValueError(f"{delays.size} delays_samples do not match {gains.shape[-1]} gains")
     if not 0 < rolloff <= 1:
         raise ValueError(f"rolloff must be above 0 and at most 1, not {rolloff}")
-    # Sampling at the chip rate folds the pulse's two skirts back into the band.
-    frequency = fft.fftfreq(signal.shape[-1]) + np.array([[-1], [0], [1]])
-    skirt = np.clip((abs(frequency) - (1 - rolloff) / 2) / rolloff, 0, 1)
-    phase = np.exp(-2j * np.pi * np.multiply.outer(delays, frequency))
-    response = (np.cos(np.pi / 2 * skirt) ** 2 * phase).sum(axis=-2)
+    frequency, weights = pulse_bands(signal.shape[-1], rolloff)
+    response = (weights * np.exp(-2j * np.pi * np.multiply.outer(delays, frequency))).sum(axis=-2)
     return np.asarray(fft.ifft(fft.fft(signal) * (gains @ response)))
+
+
+def delayed(sequence: Array, delays_samples: ArrayLike, margin: int = 0) -> ComplexArray:
+    """Sample a lone sequence at each of some small delays, with a ``margin`` on both sides."""
+    room = margin + 48
+    shifted = multipath(np.pad(sequence, room), delays_samples, np.eye(np.size(delays_samples)))
+    return shifted[:, room - margin : margin - room]
+
+
+def pulse_bands(size: int, rolloff: float = ROLLOFF) -> tuple[FloatArray, FloatArray]:
+    """Return the two frequencies that fall on each bin of an FFT, and the pulse's gain at each.
+
+    Sampling at the chip rate folds the raised cosine's skirts back into the band.
+    """
+    inside = fft.fftfreq(size)
+    frequency = np.array([inside, inside - np.copysign(1, inside)])
+    skirt = np.clip((abs(frequency) - (1 - rolloff) / 2) / rolloff, 0, 1)
+    return frequency, np.cos(np.pi / 2 * skirt) ** 2

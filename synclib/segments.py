@@ -26,7 +26,7 @@ def segments(
         pending[:] = [held[before + core - margin :]]
         values = values / (abs(values).max() or 1)
         after = margin - max(len(values) - before - core, 0)
-        segment = np.pad(values - values.mean(), (margin - before, after))
+        segment = np.pad(values - _steady_level(values), (margin - before, after))
         return start - margin, segment.astype(np.complex64), count
 
     for each in blocks:
@@ -42,3 +42,10 @@ def segments(
     while start < count:
         yield cut()
         start += core
+
+
+def _steady_level(values: Array) -> complex:
+    """Return the median of the local means, which a strong burst cannot drag along."""
+    size = max(1, len(values) // 32)
+    means = values[: len(values) // size * size].reshape(-1, size).mean(axis=-1)
+    return complex(np.median(means.real), np.median(means.imag))

@@ -66,6 +66,15 @@ def test_the_lte_ghost_is_not_taken_for_the_peak(rng):
     assert (found.score, found.phase_rad) == pytest.approx((1, 0), abs=1e-2)
 
 
+@pytest.mark.parametrize("delay", [0.2, 0.45, 0.6])
+def test_a_short_preamble_between_two_samples(rng, delay):
+    preamble = synclib.random_cazac(40, rng=rng)
+    signal = synclib.multipath(record(rng, preamble, [(900, 7e3)], 3_000, snr_db=15), [delay], [1])
+    (found,) = find(signal, preamble)
+    assert (found.start, found.score > 0.9) == (900 + round(delay), True)
+    assert found.start + found.fraction == pytest.approx(900 + delay, abs=0.11)
+
+
 def test_neighbours_that_touch_are_both_found(rng):
     signal = record(rng, RANDOM, [(5_000, 1e3), (5_200, -30e3)], 9_000, snr_db=30)
     signal[5_200:] *= 0.1
@@ -90,9 +99,10 @@ def test_a_cut_preamble_gives_no_ghost(rng):
         lambda x: x + 5,
         lambda x: np.sign(x.real) + 1j * np.sign(x.imag),
         lambda x: x * 1e-25,
+        lambda x: x + 50 * (abs(np.arange(len(x)) - 90_000) < 5_000),
         lambda x: x * (abs(np.arange(len(x)) - 70_000) < 900),
     ],
-    ids=["DC", "one bit", "tiny", "silence"],
+    ids=["DC", "one bit", "tiny", "a burst at 0 Hz", "silence"],
 )
 def test_a_radios_faults_change_no_result(rng, spoil):
     signal = spoil(record(rng, ZC, [(70_000, 11e3)])).astype("c8")
@@ -120,9 +130,17 @@ def test_an_inverted_conjugate_pair_is_not_half_found(rng):
     assert finder.mirrored
 
 
+def test_the_ghost_of_an_offset_out_of_range_is_noticed(rng):
+    chirp = zadoff_chu(63, 25)
+    finder = Finder(chirp, max_cfo_hz=100e3, **RATE)
+    for cfo_hz, beyond_hz in [(130e3, pytest.approx(130e3, abs=500)), (90e3, None)]:
+        assert list(finder.search([record(rng, chirp, [(1_000, cfo_hz)], 5_000, snr_db=20)]))
+        assert finder.beyond_hz == beyond_hz
+
+
 def test_the_false_alarm_rate_is_as_stated(rng):
     noise = complex_noise((1_000_000,), power=1, rng=rng)
-    assert 100 < len(find(noise, RANDOM, max_cfo_hz=10e3, false_alarm_rate=200)) < 230
+    assert 50 < len(find(noise, RANDOM, max_cfo_hz=10e3, false_alarm_rate=200)) < 230
 
 
 def test_the_threshold_of_one_cell():

@@ -145,6 +145,12 @@ def find(options: argparse.Namespace) -> None:
         except (InputError, KeyboardInterrupt):
             output.close({"complete": False} if output.count else None)
             raise
+        if finder.beyond_hz is not None:
+            notes.append(
+                f"the first match fits far better at {finder.beyond_hz:+,.0f} Hz, outside the "
+                "search, so these may be its ghosts. Try a wider --max-cfo"
+            )
+            _warn(notes[-1:])
         rejected, mirrored = finder.best_rejected, finder.mirrored
         if not output.count and not mirrored:
             start = recording.read(0, _MIRROR_SAMPLES)
@@ -181,7 +187,7 @@ def find(options: argparse.Namespace) -> None:
     )
     (tell if options.json else print)(
         f"No preamble found {summary}.{best} Check that the preamble has the recording's sample "
-        "rate, or give --preamble-rate. Or try a wider --max-cfo."
+        "rate, or give --preamble-rate. Try a wider --max-cfo, and filter out any strong tone."
     )
 
 

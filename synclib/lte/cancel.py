@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from synclib._arrays import Array, ComplexArray, FloatArray, IntArray, energy
-from synclib.lte.secondary import Identity
+from synclib.lte.secondary import Identity, identify
 from synclib.lte.signals import CARRIERS, HALF_FRAME, PSS, RATE_HZ, SYMBOL, waveform
 from synclib.lte.symbols import DELAYS, STEERING, Track, fit_paths, ramp, summit
 from synclib.ofdm import add_prefix
@@ -60,6 +60,18 @@ class Component:
         turns = float(np.angle(np.vdot(sent, self._residual + sent))) / (2 * np.pi)
         for each in group:
             each._retune(cfo_hz + turns * RATE_HZ / self.identity.layout.gap)
+
+    def behind(self) -> Identity:
+        """Look for another SSS, with this cell's PSS put back as the reference.
+
+        Two cells that share a PSS can soak up a third's share of it in their offsets.
+        """
+        places, values = self._removed[0]
+        kept = self._residual[places]
+        self._residual[places] += values
+        identity = identify(self._residual, self.identity.track)
+        self._residual[places] = kept
+        return identity
 
     def overlaps(self, other: Identity) -> bool:
         """Tell whether another cell's two symbols can fall on this one's."""

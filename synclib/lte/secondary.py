@@ -1,14 +1,20 @@
 """The second stage: which secondary signal, if any, goes with a primary one?"""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from synclib._arrays import Array, FloatArray, IntArray, energy
+from synclib._arrays import Array, ComplexArray, FloatArray, IntArray, energy
+from synclib.lte import crowd
 from synclib.lte.signals import CARRIERS, GROUPS, LAYOUTS, PSS, Layout, sss
 from synclib.lte.symbols import STEERING, Track, fit_paths
 
 HYPOTHESES = len(LAYOUTS) * 2 * GROUPS
+# A crowd is looked for where a word explains an unusual number of values. Its members must pass so
+# strict a test that they add nothing to any false-alarm rate in use.
+_CROWD_HINT = 17
+_CROWD_CHANCE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -47,37 +53,52 @@ def threshold(values: int, chance: float) -> float:
 
 def identify(signal: Array, track: Track) -> Identity:
     """Return the least likely of all guesses to have scored as it did by chance."""
-    scores, values = guess_scores(signal, track)
-    readings = (
-        Identity(track, layout, best % GROUPS, best // GROUPS, float(row.flat[best]), int(count))
-        for layout, row, count in zip(LAYOUTS, scores, values, strict=True)
-        for best in [int(row.argmax())]
-    )
+    plain, weighted = _equalise(signal, track)
+    scores, values = _score(weighted, track)
+
+    def reading(layout: int, word: int, score: float) -> Identity:
+        first_half, group = divmod(word, GROUPS)
+        return Identity(track, LAYOUTS[layout], group, first_half, score, int(values[layout]))
+
+    readings = [reading(i, int(row.argmax()), float(row.max())) for i, row in enumerate(scores)]
+    best = min(readings, key=lambda each: each.log_chance)
+    tops = _score(plain, track)[0].max(axis=-1) * values
+    layout = int(tops.argmax())
+    if best.log_chance > math.log(_CROWD_CHANCE) and tops[layout] > _CROWD_HINT:
+        found = crowd.members(plain[layout], threshold(int(values[layout]), _CROWD_CHANCE))
+        for index, score in found.items():
+            if index // (2 * GROUPS) == track.sector:
+                readings.append(reading(layout, index % (2 * GROUPS), score))
     return min(readings, key=lambda each: each.log_chance)
 
 
-def guess_scores(signal: Array, track: Track) -> tuple[FloatArray, IntArray]:
-    """Score every guess, as ``[layout, first half, group]``, and count each layout's values.
+def guess_scores(signal: Array, track: Track) -> FloatArray:
+    """Score every guess on its own, as ``[layout, first half, group]``."""
+    return _score(_equalise(signal, track)[1], track)[0].reshape(len(LAYOUTS), 2, GROUPS)
 
-    The PSS gives the channel. The symbols where an SSS could be are equalised with it, and those
-    of the even and of the odd half frames are added up. A guess's score is the share of its
-    energy that a least-squares fit to the real and imaginary parts of those sums explains. For a
-    wrong guess that follows a beta distribution, whatever the power of the noise, and even if the
-    "noise" is another cell's real-valued SSS, which does not average away.
+
+def _equalise(signal: Array, track: Track) -> tuple[ComplexArray, ComplexArray]:
+    """Equalise the symbols where an SSS could be, and add up the even and the odd half frames.
+
+    Both results are ``[layout, 124]``. In the second, each carrier is divided by its power.
     """
     symbols = track.carriers(signal, [0, *(layout.gap for layout in LAYOUTS)])
     # With equal energies, one burst of interference cannot outweigh the other half frames.
     symbols /= np.sqrt(energy(symbols))[..., None] + 1e-30
     channel = fit_paths(symbols[0] * PSS[track.sector].conj()) @ STEERING
     products = symbols[1:] * channel.conj()
-    power = np.sum(abs(symbols[1:]) ** 2, axis=1, keepdims=True)
-    products /= power + 1 / len(CARRIERS)
     sums = np.stack([products[:, half::2].sum(axis=1) for half in (0, 1)], axis=1)
-    values = np.maximum(sums.any(axis=-1).sum(axis=-1), 1) * len(CARRIERS)
+    power = np.sum(abs(symbols[1:]) ** 2, axis=1, keepdims=True) + 1 / len(CARRIERS)
+    return sums.reshape(len(LAYOUTS), -1), (sums / power).reshape(len(LAYOUTS), -1)
 
-    parts = np.stack([sums.real, sums.imag], axis=-1).reshape(len(LAYOUTS), -1, 2)
-    basis, strengths, _ = np.linalg.svd(parts, full_matrices=False)
-    basis *= (strengths > 1e-9 * strengths[:, :1])[:, None]
-    guesses = np.stack([sss(track.sector), sss(track.sector)[:, ::-1]]).reshape(2 * GROUPS, -1)
-    scores = np.sum((guesses @ basis) ** 2, axis=-1) / values[:, None]
-    return scores.reshape(len(LAYOUTS), 2, GROUPS), values
+
+def _score(sums: ComplexArray, track: Track) -> tuple[FloatArray, IntArray]:
+    """Score the words of a sector, as ``[layout, word]``, and count each layout's values.
+
+    A score is the share of the word's energy that a least-squares fit to the real and imaginary
+    parts of the sums explains. For a wrong word that follows a beta distribution, whatever the
+    power of the noise, and even if the "noise" is another cell's real-valued SSS.
+    """
+    halves = sums.reshape(len(LAYOUTS), 2, -1).any(axis=-1).sum(axis=-1)
+    values = np.maximum(halves, 1) * len(CARRIERS)
+    return crowd.explained(crowd.words()[track.sector], sums) / values[:, None], values

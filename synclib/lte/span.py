@@ -33,6 +33,8 @@ def read_span(recording: Recording, start_s: float, duration_s: float) -> Span:
     signal = recording.read(first, count)
     if (signal == signal[0]).all():
         raise InputError(f"{recording.path} holds no signal: every sample of the span is the same")
+    if not np.ptp(signal.real) or not np.ptp(signal.imag):
+        raise InputError(f"{recording.path} holds real samples: its I or its Q never changes")
     return Span(signal, rate_hz, first)
 
 
@@ -46,7 +48,7 @@ def advice(result: Scan, span: Span, max_cfo_hz: float) -> str:
             f"{best.threshold:.2f} (PCI {best.pci} at {best.cfo_hz:+,.0f} Hz). Noise alone scores "
             f"as much in up to {percent:g}% of scans."
         )
-    parts = abs(np.stack([span.signal.real, span.signal.imag]))
+    parts = np.stack([span.signal.real, span.signal.imag])
     lines += [
         "What to try:",
         f"- Check the sample rate ({span.sample_rate_hz:,.10g} Hz) and the sample type.",
@@ -55,7 +57,7 @@ def advice(result: Scan, span: Span, max_cfo_hz: float) -> str:
     ]
     if max_cfo_hz < MAX_CFO_HZ:
         lines.append(f"- Search beyond ±{max_cfo_hz / 1e3:g} kHz, as with --max-cfo 450k.")
-    if (clipped := np.mean(parts >= 0.99 * parts.max())) > 0.05:
+    if (clipped := np.mean((parts == parts.max()) | (parts == parts.min()))) > 0.05:
         lines.append(f"- Lower the gain: {clipped:.0%} of the values are clipped.")
     elif len(np.unique(span.signal.real[:65_536])) <= 8:
         lines.append("- Raise the gain: the signal uses 3 bits or fewer.")

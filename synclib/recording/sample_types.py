@@ -55,11 +55,16 @@ def check_type(path: Path, probe: bytes, name: str) -> list[str]:
     if part.kind == "f":
         # Doubles that began as small integers have nothing in their low halves.
         hollow = "cf64" in floats and name == "cf32" and not data.view("u4")[::2].any()
-        if not _is_wild(data.view(part)) and not hollow:
+        halved = name == "cf64" and floats == ["cf32"]
+        if not _is_wild(data.view(part)) and not hollow and not halved:
             return []
         likely = ["cf64"] if hollow else [each for each in floats if each != name]
-        raise InputError(_looks_like(path, name, [*likely, _integer_type(data) or "cu8"][0]))
-    if floats and name != "ci32" and len(np.unique(data)) > 16:
+        if not (kind := likely[0] if likely else _integer_type(data)):
+            raise InputError(
+                f"the sample type of {path} is not {name}. Try --format cu8, ci8 or ci16"
+            )
+        raise InputError(_looks_like(path, name, kind))
+    if floats and len(np.unique(data)) > 16:
         raise InputError(_looks_like(path, name, floats[0]))
     guess = _integer_type(data) if name in ("cu8", "ci8", "ci16") else None
     return [] if guess in (None, name) else [_looks_like(path, name, str(guess))]
@@ -104,7 +109,8 @@ def _integer_type(data: Array) -> str | None:
     # With the sign confused, the samples gather in the corners of the plane. So do clipped ones.
     sizes = abs(pairs + 0.5)
     clipped = np.isin(sizes, (0.5, 127.5)).any(axis=1)
-    sizes = sizes if clipped.mean() > 0.9 else sizes[~clipped]
+    if len(sizes := sizes[~clipped]) < 100:
+        return None
     centre, corners = (sizes < 48).all(axis=1).mean(), (sizes > 80).all(axis=1).mean()
     if max(centre, corners) < max(2 * min(centre, corners), 0.2):
         return None

@@ -29,6 +29,11 @@ def parse_sequence(text: str) -> ComplexArray:
     >>> parse_sequence("I;Q\\n1,5;-2\\n0;1")
     array([1.5-2.j, 0. +1.j])
     """
+    # In source code, a sequence may have a name before it, and all its pairs on one line.
+    text = re.sub(r"\A[^=\n#%]*= *(np\.array\()?(?=[\[{])", "", text)
+    text = re.sub(r"(?<=[\]}]) *, *(?=[\[{])", "\n", text)
+    text = re.sub(r"(?<=\d)f\b", "", text)
+    text = re.sub(r"(?m)^ *[][{}();]+ *$", "", text)
     lines = [(number, line.strip(" ")) for number, line in enumerate(text.splitlines(), 1)]
     lines = [(number, line) for number, line in lines if line.strip(',;\t" ')]
     for number, line in lines:

@@ -71,6 +71,17 @@ def test_a_second_cell_behind_the_first(rng, pci, start, gain, with_pilots):
     assert cells[1].power_db == pytest.approx(20 * np.log10(abs(gain)), abs=3)
 
 
+@pytest.mark.parametrize(
+    "gains",
+    [{30: 1, 31: 1, 32: 1}, {10: 1, 13: 0.7j, 100: 0.5}, {3: 1, 7: 1, 11: 1, 200: 1, 401: 1}],
+    ids=["three sectors", "one root", "five"],
+)
+def test_a_crowd_of_cells_with_one_timing(rng, gains):
+    cells = [gain * downlink(pci, COUNT, load=1, rng=rng) for pci, gain in gains.items()]
+    found = scan(received(rng, *cells, snr_db=20), **RATE).cells
+    assert {each.pci for each in found} == set(gains)
+
+
 def test_cells_need_not_share_an_offset_or_a_layout(rng):
     first = apply_cfo(downlink(7, COUNT, rng=rng), 90e3, **RATE)
     second = downlink(400, COUNT, duplex="TDD", cp="extended", frame_start=6_000, rng=rng)

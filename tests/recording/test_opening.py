@@ -71,6 +71,12 @@ def test_a_wrong_type_names_the_likely_one(tmp_path, name, given):
     assert [f"looks like {name}, not {given}" in m for m in messages] == [True] * (name != given)
 
 
+@pytest.mark.parametrize("gain", [0.01, 10, 50, 1e4])
+def test_a_faint_or_clipped_file_of_the_right_type_gets_no_warning(tmp_path, gain):
+    np.clip(NOISE.view(float) * 128 * gain + 128, 0, 255).astype("u1").tofile(tmp_path / "a.cu8")
+    assert read(tmp_path / "a.cu8")[1].notes == []
+
+
 def test_real_recordings_show_their_sign(shared):
     for path in (shared / "recordings").glob("*8"):
         right, wrong = ("cu8", "ci8") if path.suffix == ".cu8" else ("ci8", "cu8")

@@ -44,6 +44,9 @@ TEXTS = {
     "pandas, named": ",q,i\n" + lines("{n},{im},{re}"),
     "a further column": "time_s,real,imag\n" + lines("0.{n},{re},{im}"),
     "a column of text": "I,Q,note\n" + lines("{re},{im},checked"),
+    "JSON": str(PAIRS.tolist()),
+    "MATLAB code": "p = [" + lines("{re}{im:+}i").strip().replace("\n", "; ") + "];",
+    "C": "float p[][2] = {\n" + lines("{{{re}f, {im}f}},") + "};",
     "two rows": " ".join(map(str, VALUES.real)) + "\n" + " ".join(map(str, VALUES.imag)),
     "a typeset minus": lines("{re};{im}").replace("-", "−"),
 }
