@@ -17,9 +17,12 @@ parts:
     chapters:
       - file: chapters/on_air
         title: On the air
+      - file: chapters/your_link
+        title: Your link
   - caption: Manual
     chapters:
       - file: docs/commands
+      - file: docs/your_link
       - file: docs/recordings
       - file: docs/public_recordings
       - file: docs/conventions

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from synclib._arrays import Array
 from synclib.montecarlo import Estimate, simulate
@@ -29,10 +31,9 @@ class NoiseRuns:
         exponentially in ``−ln(1 − score)``. That line is fitted where alarms are plentiful, and
         read off at the wanted rate.
         """
-        trials, thresholds = max(self.trials, MIN_CALIBRATION_TRIALS), {}
-        rates = self._rates(lambda _: -np.expm1(-_LEVELS), trials, "calibration")
-        for name, estimate in rates.items():
-            rate = estimate.value[0]
+        thresholds = {}
+        for name, estimate in self._tails.items():
+            rate, trials = estimate.value[0], estimate.trials
             tail = (rate * trials >= 20) & (rate <= 0.4)
             log_mean = np.log(-np.log1p(-rate[tail]))
             line = np.polyfit(log_mean, _LEVELS[tail], 1, w=np.sqrt(rate[tail]))
@@ -40,16 +41,26 @@ class NoiseRuns:
             thresholds[name] = round(float(-np.expm1(-level)), 8)
         return thresholds
 
-    def false_alarms(self, thresholds: Mapping[str, float]) -> dict[str, Estimate]:
-        """Count each receiver's false alarms, on other noise than set the thresholds."""
-        rates = self._rates(lambda name: np.array([thresholds[name]]), self.trials, "verification")
-        return {name: rate[0, 0] for name, rate in rates.items()}
+    def false_alarms(self, thresholds: Mapping[str, ArrayLike]) -> dict[str, Estimate]:
+        """Count each receiver's false alarms, on other noise than set the thresholds.
+
+        A receiver can have one threshold, or a list of them.
+        """
+        rates = self._rates(lambda name: np.ravel(thresholds[name]), self.trials, "verification")
+        return {k: rate[0] if np.ndim(thresholds[k]) else rate[0, 0] for k, rate in rates.items()}
+
+    @cached_property
+    def _tails(self) -> dict[str, Estimate]:
+        trials = max(self.trials, MIN_CALIBRATION_TRIALS)
+        return self._rates(lambda _: -np.expm1(-_LEVELS), trials, "calibration")
 
     def _rates(
         self, levels: Callable[[str], Array], trials: int, stream: str
     ) -> dict[str, Estimate]:
+        draw = self.scores  # The workers need nothing else of this object.
+
         def trial(_: None, count: int, rng: np.random.Generator) -> dict[str, Array]:
-            scores = self.scores(count, rng)
+            scores = draw(count, rng)
             return {name: score[:, None] > levels(name) for name, score in scores.items()}
 
         return simulate(

@@ -17,6 +17,7 @@ from synclib.book.execute import Progress, execute
 from synclib.book.publish import check_destination, publish
 from synclib.book.render import render
 from synclib.errors import BuildError, InputError
+from synclib.recording.export import SUFFIXES
 
 FRONT_PAGE = "html/index.html"
 
@@ -25,14 +26,20 @@ def build_book(out: Path, *, workers: int, progress: Progress) -> None:
     """Execute every chapter and render the book into ``out``."""
     # The opening page reads the other chapters' claims, so it comes last.
     chapters = [*sources.chapters(), sources.INDEX]
-    with _workshop(out, [f"notebooks/{name}.ipynb" for name in chapters]) as (book, result):
+    names = [f"notebooks/{name}.ipynb" for name in chapters]
+    with _workshop(out, names + [each for name in chapters for each in _handed_over(name)]) as (
+        book,
+        result,
+    ):
         (result / "notebooks").mkdir()
         claims = []
         for name in chapters:
             path = book / "chapters" / f"{name}.ipynb"
             execute(sources.notebook_path(name), path, {}, workers=workers, progress=progress)
             shutil.copyfile(path, result / "notebooks" / path.name)
-            claims += records.claims_in(records.read_notebook(path))
+            notebook = records.read_notebook(path)
+            records.export_preambles(notebook, result)
+            claims += records.claims_in(notebook)
         _finish(book, result, claims, progress)
 
 
@@ -47,17 +54,26 @@ def run_chapter(
     values = setup.as_dict()
     for caution in setup.cautions():
         progress(f"caution: {caution}")
-    with _workshop(out, [source.name, "parameters.json"]) as (book, result):
+    with _workshop(out, [source.name, "parameters.json", *_handed_over(chapter)]) as (book, result):
         path = book / "chapters" / source.name
         changes = {name: values[name] for name in given}
         execute(source, path, changes, workers=workers, progress=progress)
         shutil.copyfile(path, result / path.name)
         notebook = records.read_notebook(path)
         records.export(notebook, result / "figures", result / "data")
+        records.export_preambles(notebook, result)
         _write_json(result / "parameters.json", values)
         toc = f"format: jb-book\nroot: chapters/{chapter}\n"
         (book / "_toc.yml").write_text(toc, encoding="utf-8")
         _finish(book, result, records.claims_in(notebook), progress)
+
+
+def _handed_over(chapter: str) -> list[str]:
+    """Name the preamble files that a chapter writes, so that a clash is known before it runs."""
+    offered = records.bundles(
+        records.read_notebook(sources.notebook_path(chapter)), records.PREAMBLE
+    )
+    return [each[records.PREAMBLE]["name"] + suffix for each in offered for suffix in SUFFIXES]
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from sphinx.application import Sphinx
 from synclib.book import records
 from synclib.book.scoreboard import anchor
 from synclib.book.sources import INDEX
+from synclib.recording.export import SUFFIXES
 
 SUMMARY_TAG = "summary"
 _PAGE_LINK = re.compile(r"(?<!\\)\[([^][]+)\]\([\w./]+\.(?:md|ipynb)(?:#[\w-]+)?\)")
@@ -56,6 +57,7 @@ def _on_source_read(app: Sphinx, docname: str, source: list[str]) -> None:
         notebook = nbformat.reads(source[0], as_version=4)
         assets = Path(app.doctreedir) / "assets" / path.stem
         records.export(notebook, assets, assets)
+        records.export_preambles(notebook, assets)
         relative = Path(os.path.relpath(assets, path.parent)).as_posix()
         _lay_out(notebook, relative)
         if Path(app.config.root_doc).name != INDEX:
@@ -70,6 +72,9 @@ def _myst(data: Any, assets: str) -> str:
         title, _, body = text.partition("\n")
         options = f":class: claim {claim['verdict']}\n:name: {anchor(claim['id'])}"
         return f"::::{{admonition}} {title}\n{options}\n{body}\n::::"
+    if record := data.get(records.PREAMBLE):
+        names = (record["name"] + suffix for suffix in SUFFIXES)
+        return " · ".join(f"{{download}}`{name} <{assets}/{name}>`" for name in names)
     if record := data.get(records.FIGURE) or data.get(records.TABLE):
         stem = f"{assets}/{record['name']}"
         caption = f"{record['caption']} {{download}}`Data <{stem}.csv>`"

@@ -87,10 +87,17 @@ def curve(
     setattr(line, INTERVAL, y)
 
 
-def points(axes: Axes, x: ArrayLike, y: Estimate, label: str, style: int = 0) -> None:
-    """Draw estimates that should not be joined up, each with a bar for its interval."""
-    (line,) = axes.plot(x, y.value, MARKERS[style], color=COLOURS[style], label=label, ms=4.5)
-    axes.vlines(x, y.low, y.high, color=COLOURS[style], gid=INTERVAL)
+def points(
+    axes: Axes, x: ArrayLike, y: Estimate, label: str, style: int = 0, *, sideways: bool = False
+) -> None:
+    """Draw estimates that should not be joined up, each with a bar for its interval.
+
+    If ``sideways``, the estimates run along the horizontal axis, and ``x`` up the vertical one.
+    """
+    places = (y.value, x) if sideways else (x, y.value)
+    (line,) = axes.plot(*places, MARKERS[style], color=COLOURS[style], label=label, ms=4.5)
+    bars = axes.hlines if sideways else axes.vlines
+    bars(x, y.low, y.high, color=COLOURS[style], gid=INTERVAL)
     setattr(line, INTERVAL, y)
 
 
@@ -103,20 +110,34 @@ def cloud(axes: Axes, x: ArrayLike, y: ArrayLike, label: str, style: int = 0) ->
     axes.plot(*kept.T, "o", color=COLOURS[style], alpha=0.4, markeredgewidth=0, label=label)
 
 
-def heatmap(axes: Axes, x: ArrayLike, y: ArrayLike, values: ArrayLike, **options: Any) -> Any:
+def heatmap(
+    axes: Axes,
+    x: ArrayLike,
+    y: ArrayLike,
+    values: ArrayLike,
+    *,
+    cells: int | None = None,
+    **options: Any,
+) -> Any:
     """Draw ``values[row, column]`` on even grids ``y`` and ``x``.
 
     Neighbouring columns are merged by their maximum if there are too many to see a narrow peak.
+    In a small panel, ``cells`` limits the columns and the rows alike.
     """
     x, y, values = np.asarray(x), np.asarray(y), np.asarray(values)
-    merge = -(-len(x) // MAX_COLUMNS)
-    values = np.maximum.reduceat(values, np.arange(0, len(x), merge), axis=1)
-    dx, dy = x[1] - x[0], y[1] - y[0]
-    left = x[0] - dx / 2
-    extent = (left, left + dx * merge * values.shape[1], y[0] - dy / 2, y[-1] + dy / 2)
+    extent: list[float] = []
+    for axis, grid, most in ((1, x, cells or MAX_COLUMNS), (0, y, cells or len(y))):
+        merge, step = -(-len(grid) // most), grid[1] - grid[0]
+        values = np.maximum.reduceat(values, np.arange(0, len(grid), merge), axis=axis)
+        extent += [grid[0] - step / 2, grid[0] - step / 2 + step * merge * values.shape[axis]]
     axes.grid(False)
     look: dict[str, Any] = {"cmap": "Blues", "interpolation": "nearest", "aspect": "auto"}
-    return axes.imshow(values, extent=extent, origin="lower", **(look | options))
+    return axes.imshow(
+        values,
+        extent=(extent[0], extent[1], extent[2], extent[3]),
+        origin="lower",
+        **(look | options),
+    )
 
 
 def legend(figure: Figure, columns: int = 3) -> None:

@@ -13,8 +13,10 @@ from dataclasses import asdict
 from inspect import cleandoc
 from typing import Any
 
+import numpy as np
 from IPython.display import display
 
+from synclib._arrays import ComplexArray
 from synclib.book import records, scoreboard, tables
 from synclib.book.claims import Claim, Outcome, is_ours, reading_of, verdict_of
 from synclib.book.figure_data import series_of
@@ -45,6 +47,14 @@ def show_table(rows: Sequence[tables.Row], name: str, *, caption: str) -> None:
     """Show a table of text, numbers, flags and estimates, one dictionary for each row."""
     record = _named(name, caption) | {"rows": tables.to_rows(rows)}
     display({"text/markdown": tables.to_markdown(rows), records.TABLE: record}, raw=True)
+
+
+def hand_over(values: ComplexArray, name: str, facts: Mapping[str, Any]) -> None:
+    """Offer a preamble for download, and have the build write it into the output folder."""
+    parts = np.round(np.ascontiguousarray(values, complex).view(float), 6) + 0.0
+    record = {"name": _named(name, "")["name"], "values": " ".join(map(repr, parts.tolist()))}
+    text = f"{name}: {len(values)} samples, which 'synclib run' writes to its output folder"
+    display({"text/plain": text, records.PREAMBLE: record | {"facts": dict(facts)}}, raw=True)
 
 
 class Page:

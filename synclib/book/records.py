@@ -9,10 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+import numpy as np
+
+from synclib.recording.export import write_preamble
 
 CLAIM = "application/vnd.synclib.claim+json"
 FIGURE = "application/vnd.synclib.figure+json"
 TABLE = "application/vnd.synclib.table+json"
+PREAMBLE = "application/vnd.synclib.preamble+json"
 
 _FIGURE_COLUMNS = ("panel", "series", "x_label", "y_label", "x", "y", "low", "high", "value")
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?")
@@ -49,6 +53,14 @@ def export(notebook: Any, figures: Path, data: Path) -> None:
         _write_csv(data / f"{record['name']}.csv", table)
     for bundle in bundles(notebook, TABLE):
         _write_csv(data / f"{bundle[TABLE]['name']}.csv", bundle[TABLE]["rows"])
+
+
+def export_preambles(notebook: Any, folder: Path) -> None:
+    """Write each preamble that a notebook hands over."""
+    for bundle in bundles(notebook, PREAMBLE):
+        record = bundle[PREAMBLE]
+        values = np.array(record["values"].split(), float).view(complex)
+        write_preamble(folder / record["name"], values, dict(record["facts"]))
 
 
 def _figure_rows(series: Mapping[str, str]) -> Iterator[dict[str, str]]:

@@ -24,6 +24,11 @@ RUNS = {
         "outside the range of ±16",
     ),
     "node_b_sync": ("trials: 10\ncycles: 4\nwander_ppb: 0\nsites_file: sites.csv", NAME),
+    "your_link": (
+        "trials: 10\nmap_trials: 10\npreamble_samples: 17\nsearch_samples: 30\nchannel: ETU\n"
+        "snr_db: -20\noscillator_ppm: 0\nspeed_kmh: 0\nsequence_file: <i>mine_.csv",
+        "Nothing reaches 99%",
+    ),
     "on_air": (
         f"trials: 10\nrecording: '{RECORDING}'\nsample_rate_hz: 2.4M\nmax_offset_hz: 20k",
         f"of {RECORDING}, at",
@@ -36,6 +41,7 @@ def test_a_chapter_runs_with_other_parameters(checkout, chapter, rng):
     given, expected = RUNS[chapter]
     (checkout.path / "given.yaml").write_text(given, encoding="utf-8")
     (checkout.path / "sites.csv").write_text(SITES, encoding="utf-8-sig")
+    (checkout.path / "<i>mine_.csv").write_text("1;0\n0,5;1\n-1;0\n0;-1\n1;1\n")
     rng.standard_normal(30_000, "f4").tofile(checkout.path / RECORDING)
 
     result = checkout.run("synclib", "run", chapter, "-f", "given.yaml", "--out", "out")
@@ -47,4 +53,5 @@ def test_a_chapter_runs_with_other_parameters(checkout, chapter, rng):
     html = (checkout.path / f"out/html/chapters/{chapter}.html").read_text(encoding="utf-8")
     prose = " ".join(each.text for each in BeautifulSoup(html, "html.parser").select("article p"))
     assert expected in prose
+    assert (checkout.path / "out/winner.npy").exists() == (chapter == "your_link")
     assert not re.search(r"\b(nan|inf)\b", prose)

@@ -1,0 +1,33 @@
+"""Write a preamble in the forms that other tools read."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from synclib._arrays import ComplexArray
+
+FORMAT = 1
+SUFFIXES = (".sigmf-meta", ".sigmf-data", ".npy", ".csv", ".json")
+
+
+def write_preamble(stem: Path, values: ComplexArray, facts: Mapping[str, Any]) -> None:
+    """Write SigMF, ``.npy`` and CSV. The ``facts`` go into the SigMF metadata, and into JSON."""
+    import sigmf
+
+    described = sigmf.fromarray(values.astype("<c8"))
+    described.set_global_field("core:sample_rate", facts["sample_rate_hz"])
+    described.set_global_field("core:description", f"Preamble: {facts['scheme']}")
+    extension = {"name": "synclib", "version": f"{FORMAT}.0.0", "optional": True}
+    described.set_global_field("core:extensions", [extension])
+    for name, value in facts.items():
+        described.set_global_field(f"synclib:{name}", value)
+    stem.with_suffix(".sigmf-meta").write_text(described.dumps() + "\n", encoding="utf-8")
+    values.astype("<c8").tofile(stem.with_suffix(".sigmf-data"))
+    np.save(stem.with_suffix(".npy"), values)
+    rows = "".join(f"{each.real!r},{each.imag!r}\n" for each in values.tolist())
+    stem.with_suffix(".csv").write_text("real,imag\n" + rows, encoding="utf-8")
+    text = json.dumps({"format": FORMAT, **facts}, indent=2)
+    stem.with_suffix(".json").write_text(text + "\n", encoding="utf-8")
