@@ -28,6 +28,6 @@ sphinx:
     autodoc_typehints: none
     bibtex_reference_style: author_year
     html_static_path: [_static]
-    myst_heading_anchors: 2
+    myst_heading_anchors: 3
     nb_code_prompt_hide: Hide the code
     nb_code_prompt_show: Show the code

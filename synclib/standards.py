@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import max_len_seq
 
 from synclib._arrays import ComplexArray, FloatArray, positive, real_list
 from synclib.sequences import zadoff_chu
@@ -72,5 +71,7 @@ def lte_pss() -> ComplexArray:
 
 def nr_pss() -> FloatArray:
     """Return NR's three sequences: shifts by 43 of the m-sequence ``x(i+7) = x(i+4) + x(i)``."""
+    from scipy.signal import max_len_seq  # It takes a second to load.
+
     bits, _ = max_len_seq(7, state=[0, 1, 1, 0, 1, 1, 1], taps=[4])
     return np.array([1.0 - 2 * np.roll(bits, -43 * identity) for identity in range(3)])

@@ -91,7 +91,8 @@ def test_params(command):
 
 
 def test_the_library_loads_nothing_heavy():
-    code = "import sys, synclib.cli; print(*{name.split('.')[0] for name in sys.modules})"
+    code = "import sys, synclib.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "numpy" in loaded
+    assert not {"scipy.signal", "scipy.stats"} & set(loaded)
     assert not {"matplotlib", "IPython", "nbformat", "papermill", "numba", "joblib"} & set(loaded)

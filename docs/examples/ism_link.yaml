@@ -4,7 +4,7 @@ carrier_hz: 868M
 oscillator_ppm: 40
 speed_kmh: 3
 channel: Rayleigh
-snr_db: 15
+snr_db: 20
 preamble_samples: 64
 search_samples: 256
 false_alarm_rate: 1e-4

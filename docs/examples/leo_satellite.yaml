@@ -13,4 +13,5 @@ search_samples: 256
 false_alarm_rate: 1e-5
 timing_tolerance_samples: 1
 offset_tolerance_hz: 400
-trials: 2000
+trials: 1000
+map_trials: 100

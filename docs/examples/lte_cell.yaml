@@ -10,3 +10,4 @@ search_samples: 480
 false_alarm_rate: 1e-3
 timing_tolerance_samples: 2
 offset_tolerance_hz: 3k
+trials: 2000

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from synclib._arrays import Array, FloatArray, samples
 from synclib.errors import InputError
@@ -98,6 +99,18 @@ def scan(
         raise InputError("a scan needs one row of complex samples, with both I and Q")
     check_span(len(signal), sample_rate_hz)
     check_options(max_cfo_hz, max_clock_ppm, false_alarm_rate)
+    # The matrices are small, so threads only wait for each other, and badly on a busy machine.
+    with threadpool_limits(1):
+        return _scan(signal, sample_rate_hz, max_cfo_hz, max_clock_ppm, false_alarm_rate)
+
+
+def _scan(
+    signal: Array,
+    sample_rate_hz: float,
+    max_cfo_hz: float,
+    max_clock_ppm: float,
+    false_alarm_rate: float,
+) -> Scan:
     signal, rate_hz = front_end.prepare(signal, sample_rate_hz, max_cfo_hz)
     grid_hz = search_grid_hz(SYMBOL, sample_rate_hz=RATE_HZ, max_cfo_hz=max_cfo_hz)
     max_ppm = max_clock_ppm + 1e6 * abs(rate_hz / RATE_HZ - 1)

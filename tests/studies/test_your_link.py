@@ -1,4 +1,5 @@
 import json
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from synclib.recording.sequence_file import read_sequence
 from synclib.studies.your_link import Setup, advice, bisection, contest, quality, receivers, survey
 from synclib.studies.your_link.air import Draws
 from synclib.studies.your_link.brief import Brief
-from synclib.studies.your_link.ranking import Result, tiers
+from synclib.studies.your_link.ranking import Heat, Result, compete, rank, tiers
 from synclib.studies.your_link.schemes import SCHEMES, with_own
 
 QUICK = {name: each for name, each in SCHEMES.items() if name != "Optimised"}
@@ -127,7 +128,7 @@ def test_the_bisections_interval_covers_the_truth(rng):
     assert covered >= 0.93 * 300
     assert len(passes) < 20 * 300
     assert advice.show_need(need(np.repeat([0, 99], [900, 100]))) == "never"
-    assert advice.show_need(need(np.zeros(367))) == "at least -0.25"
+    assert advice.show_need(need(np.zeros(367))) == "at least -0.2"
     assert need(np.zeros(368)).high == 0
 
 
@@ -154,7 +155,12 @@ def test_the_maps_channels_have_their_spread():
 def result(name, need, hits, operations=100, papr_db=3):
     entrant = contest.Entrant(name, ZC, receivers.Receiver("r", None, operations))
     shares = proportion([hits, 0, 1_000 - hits, 0], 1_000)
-    return Result(entrant, papr_db, shares, Estimate(*np.array([need, need - 1, need + 1]), 1_000))
+    return Result(
+        entrant,
+        papr_db,
+        Heat(shares, defaultdict(lambda: hits // 10)),
+        Estimate(*np.array([need, need - 1, need + 1]), 1_000),
+    )
 
 
 def test_ties_are_ties_and_the_cheapest_comes_first():
@@ -166,7 +172,8 @@ def test_ties_are_ties_and_the_cheapest_comes_first():
             result("behind", 2.5, 995, operations=10),
             result("never", np.inf, 500),
             result("hopeless", np.inf, 100, operations=1),
-        ]
+        ],
+        5,
     )
     assert [[each.entrant.scheme for each in group] for group in groups] == [
         ["level, cheaper", "level, lower peak", "best"],
@@ -180,6 +187,24 @@ def test_ties_are_ties_and_the_cheapest_comes_first():
     assert "*behind, r* is good enough too" in words
     assert "cannot tell" in advice.recommend(groups, 1)
     assert "Nothing reaches 99%" in advice.recommend(groups, -3)
+    assert tiers(groups[0], 1)[0][0].entrant.scheme == "best"  # Only it is surely good enough.
+
+
+def test_the_same_draws_tell_apart_what_the_intervals_cannot():
+    link = Setup(channel="Rayleigh", oscillator_ppm=0).link
+    eager = contest.Entrant("eager", ZC, receivers.peak(ZC, link), threshold=0.1)
+    wary = replace(eager, scheme="wary", threshold=0.115)
+    (first,), (second,) = tiers(compete([wary, eager], link, -3, trials=500, seed=1), -3)
+    assert first.entrant.scheme == "eager"
+    assert first.acquired.low < second.acquired.high
+
+
+def test_a_hopeless_tolerance_is_named_even_at_a_hopeless_snr():
+    setup = Setup(preamble_samples=32, snr_db=-20, offset_tolerance_hz=1, trials=400)
+    joint = contest.Entrant("Golay pair", ZC[:32], receivers.joint(ZC[:32], setup.link), 0.4)
+    groups = rank([joint], setup.link, setup.snr_db, 0.99, trials=400, seed=1)
+    assert "do not build on it" in advice.recommend(groups, setup.snr_db)
+    assert "at 40 dB, the offset is outside" in advice.shortfall(groups[0][0], setup)
 
 
 def test_the_change_that_would_help_is_found():
@@ -189,7 +214,7 @@ def test_the_change_that_would_help_is_found():
     _, tried = advice.levers(setup, [result("Conjugate pair", np.inf, 500)])
     assert tried["None"].high < 0.7
     assert tried["timing_tolerance_samples = 4"].high < 0.7
-    assert tried["offset_tolerance_hz = 8000"].value == 1
+    assert tried["offset_tolerance_hz = 7810"].low > 0.95
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from synclib.studies.your_link import contest, receivers
 from synclib.studies.your_link.bisection import TOP_DB
 from synclib.studies.your_link.brief import Brief
 from synclib.studies.your_link.parameters import MIN_DECISIVE_TRIALS, TARGET, Setup
-from synclib.studies.your_link.ranking import Result
+from synclib.studies.your_link.ranking import Result, compete
 from synclib.studies.your_link.schemes import SCHEMES
 
 _CAUSES = (
@@ -21,13 +21,6 @@ _CAUSES = (
     "the timing is outside its tolerance",
     "the offset is outside its tolerance",
 )
-
-
-def meets(result: Result, snr_db: float) -> bool | None:
-    """Tell whether an entrant reaches the target at an SNR, or ``None`` if the trials cannot."""
-    if result.need_db is None or result.need_db.low >= min(snr_db, TOP_DB):
-        return False
-    return True if result.need_db.high <= snr_db else None
 
 
 def show_need(need_db: Estimate | None) -> Estimate | str:
@@ -42,8 +35,13 @@ def show_need(need_db: Estimate | None) -> Estimate | str:
 def recommend(tiers: Sequence[Sequence[Result]], snr_db: float) -> str:
     """Say what to use, how sure that is, and whether something cheaper would do."""
     winner, ties = tiers[0][0], len(tiers[0]) - 1
-    name, need, verdict = winner.entrant.name, show_need(winner.need_db), meets(winner, snr_db)
+    name, need, verdict = winner.entrant.name, show_need(winner.need_db), winner.meets(snr_db)
     there = f"At your {snr_db:g} dB it acquires with probability {winner.acquired}."
+    if winner.ceiling and winner.ceiling.shares.value[0] < 0.05:
+        return (
+            f"**Nothing reaches {TARGET:.0%} acquisition on this link**, or comes near it at any "
+            f"SNR. *{name}* heads the list, but do not build on it."
+        )
     if verdict is False:
         lead = f"**Nothing reaches {TARGET:.0%} acquisition on this link.** The best is *{name}*."
     elif verdict is None:
@@ -58,10 +56,10 @@ def recommend(tiers: Sequence[Sequence[Result]], snr_db: float) -> str:
     sentences = [lead, needs, there]
     if ties:
         sentences.append(
-            f"It ties with {ties} other{'s' * (ties > 1)}, and comes first among them by the rule "
-            "of fewest operations and then lowest peak power."
+            f"It ties with {ties} other{'s' * (ties > 1)}, and comes first by the rule for ties: "
+            "good enough for sure, then fewest operations, then lowest peak power."
         )
-    enough = [each for tier in tiers for each in tier if meets(each, snr_db)]
+    enough = [each for tier in tiers for each in tier if each.meets(snr_db)]
     cheapest = min(enough, key=lambda each: each.entrant.receiver.operations, default=winner)
     if (saving := winner.entrant.receiver.operations / cheapest.entrant.receiver.operations) > 1.5:
         sentences.append(
@@ -73,11 +71,12 @@ def recommend(tiers: Sequence[Sequence[Result]], snr_db: float) -> str:
 
 def shortfall(winner: Result, setup: Setup) -> str:
     """Say why the best entrant falls short, and how much more SNR would cure that."""
-    failures, need = winner.shares.value[1:], winner.need_db
+    failures, need = (winner.ceiling or winner.heat).shares.value[1:], winner.need_db
     sentences = []
     if failures.any():
-        share = failures.max() / failures.sum()
-        sentences.append(f"In {share:.0%} of its failures, {_CAUSES[failures.argmax()]}.")
+        share, at_db = failures.max() / failures.sum(), TOP_DB if winner.ceiling else setup.snr_db
+        cause = _CAUSES[failures.argmax()]
+        sentences.append(f"In {share:.0%} of its failures at {at_db:g} dB, {cause}.")
     if need is not None and np.isfinite(need.high):
         sentences.append(f"Another {need.high - setup.snr_db:g} dB of SNR would surely do.")
     elif setup.trials < MIN_DECISIVE_TRIALS:
@@ -88,24 +87,29 @@ def shortfall(winner: Result, setup: Setup) -> str:
 
 
 def levers(setup: Setup, ranked: Sequence[Result]) -> tuple[str, dict[str, Estimate]]:
-    """Change one thing at a time, and estimate the acquisition of the joint search again.
+    """Ease one thing at a time and then several, and run the joint search again.
 
     The scheme, whose name is returned too, is the best of those that can fill any length.
     """
     name = next(
         e.entrant.scheme for e in ranked if e.entrant.scheme in set(SCHEMES) - {"Optimised"}
     )
-    changes: list[dict[str, Any]] = [
-        {},
-        {"snr_db": setup.snr_db + 6},
-        {"snr_db": setup.snr_db + 12},
-        {"preamble_samples": 4 * setup.preamble_samples},
-        {"false_alarm_rate": min(100 * setup.false_alarm_rate, 0.3)},
-        {"oscillator_ppm": setup.oscillator_ppm / 4},
-        {"timing_tolerance_samples": 4 * setup.timing_tolerance_samples},
-        {"offset_tolerance_hz": 4 * setup.offset_tolerance_hz},
-        {"offset_tolerance_hz": 16 * setup.offset_tolerance_hz},
-    ]
+    best, bin_hz = ranked[0].need_db, setup.link.bin_hz
+    needed_db = float(best.high) if best and np.isfinite(best.high) else setup.snr_db + 12
+    eased = {
+        "snr_db": round(max(needed_db, setup.snr_db + 3), 1),
+        "preamble_samples": 4 * setup.preamble_samples,
+        "search_samples": setup.search_samples // 4,
+        "false_alarm_rate": min(100 * setup.false_alarm_rate, 0.3),
+        "oscillator_ppm": setup.oscillator_ppm / 4,
+        "doppler_shift_hz": setup.doppler_shift_hz / 4,
+        "speed_kmh": setup.speed_kmh / 4,
+        "timing_tolerance_samples": max(4 * setup.timing_tolerance_samples, 1),
+        "offset_tolerance_hz": float(f"{max(4 * setup.offset_tolerance_hz, bin_hz / 4):.3g}"),
+    }
+    tolerances = {k: v for k, v in eased.items() if "tolerance" in k}
+    changes: list[dict[str, Any]] = [{}, *({k: v} for k, v in eased.items())]
+    changes += [tolerances | {"snr_db": each} for each in (eased["snr_db"], TOP_DB)]
     results, trials = {}, math.ceil(setup.trials / 3)
     for change in changes:
         try:
@@ -119,14 +123,6 @@ def levers(setup: Setup, ranked: Sequence[Result]) -> tuple[str, dict[str, Estim
         alone = [contest.Entrant(name, sequence, receivers.joint(sequence, link))]
         runs = contest.noise_runs(alone, link, trials, setup.seed)
         alone = contest.calibrate(alone, runs, other.false_alarm_rate)
-        (shares,) = contest.race(
-            alone,
-            link,
-            other.snr_db,
-            contest.causes,
-            trials=trials,
-            seed=setup.seed,
-            stream="levers",
-        ).values()
-        results[", ".join(f"{k} = {v:g}" for k, v in change.items()) or "None"] = shares[0]
+        (result,) = compete(alone, link, other.snr_db, trials=trials, seed=setup.seed)
+        results[", ".join(f"{k} = {v:g}" for k, v in change.items()) or "None"] = result.acquired
     return name, results

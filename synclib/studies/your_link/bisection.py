@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,10 +13,10 @@ from synclib.montecarlo import Estimate, map_in_workers, proportion
 from synclib.studies.your_link.air import Draws, Link
 from synclib.studies.your_link.contest import Entrant, chunk_size, noise_level
 
-STEP_DB = 0.25
+STEP_DB = 0.2
 TOP_DB = 40.0
-_GRID_DB = np.arange(-30, TOP_DB + STEP_DB, STEP_DB)
-_KEPT_VALUES = 20_000_000
+_GRID_DB = np.arange(-30, TOP_DB + STEP_DB / 2, STEP_DB).round(1) + 0.0
+_KEPT_SAMPLES = 4_000_000  # 128 MB. joblib restarts a worker that grows by 300 MB.
 
 
 def needed_db(failures: Callable[[float, int], int], trials: int, target: float) -> Estimate:
@@ -46,7 +47,7 @@ def needed_db(failures: Callable[[float, int], int], trials: int, target: float)
         return float(_GRID_DB[bisect_left(range(high), True, low, key=lambda i: count(i) <= limit)])
 
     value = first_within(limits[1])
-    low, high = first_within(limits[0]) - STEP_DB, first_within(limits[2])
+    low, high = round(first_within(limits[0]) - STEP_DB, 1), first_within(limits[2])
     return Estimate(
         np.asarray(value), np.asarray(min(low, value)), np.asarray(max(high, value)), trials
     )
@@ -62,7 +63,7 @@ def needs_db(
 
 def _need_db(link: Link, target: float, trials: int, seed: int, entrant: Entrant) -> Estimate:
     size, kept = chunk_size(link), dict[int, tuple[Draws, ComplexArray]]()
-    room = _KEPT_VALUES // (size * link.record * (6 + len(link.profile.powers)))
+    room = _KEPT_SAMPLES // (size * link.record)
 
     def chunks() -> Iterator[tuple[Draws, ComplexArray]]:
         for part, done in enumerate(range(0, trials, size)):
@@ -70,7 +71,8 @@ def _need_db(link: Link, target: float, trials: int, seed: int, entrant: Entrant
                 draws = Draws.of(
                     link, min(size, trials - done), np.random.default_rng([seed, part])
                 )
-                chunk = draws, draws.carry(entrant.sequence)
+                spent = np.empty(0, complex)
+                chunk = replace(draws, gains=spent, payload=spent), draws.carry(entrant.sequence)
                 kept.update({part: chunk} if part < room else {})
             yield chunk
 

@@ -36,6 +36,13 @@ class Outcome:
         """Detected, with the timing and the offset both within their tolerances."""
         return np.asarray(self.detected & self.timed & self.tuned)
 
+    @property
+    def causes(self) -> Array:
+        """Each trial as acquired, not detected, mistimed, or timed but mistuned."""
+        mistuned = self.detected & self.timed & ~self.tuned
+        kinds = self.acquired, ~self.detected, self.detected & ~self.timed, mistuned
+        return np.stack(kinds, axis=-1)
+
 
 @dataclass(frozen=True)
 class Entrant:
@@ -126,27 +133,20 @@ def race(
     entrants: Sequence[Entrant],
     link: Link,
     snr_db: float,
-    measure: Callable[[Outcome], Array],
+    tally: Callable[[Mapping[str, Outcome]], dict[str, Array]],
     *,
     trials: int,
     seed: int,
     stream: str,
 ) -> dict[str, Estimate]:
-    """Estimate the mean of ``measure`` for each entrant, on the same channels and noise."""
+    """Judge all entrants on the same channels and noise, and estimate the means of a ``tally``."""
 
     def trial(_: None, count: int, rng: np.random.Generator) -> dict[str, Array]:
         draws = Draws.of(link, count, rng)
         sequences = {each.scheme: each.sequence for each in entrants}
         noise = noise_level(snr_db) * draws.noise
         records = {name: draws.carry(each) + noise for name, each in sequences.items()}
-        return {each.name: measure(each.judge(records[each.scheme], draws)) for each in entrants}
+        return tally({each.name: each.judge(records[each.scheme], draws) for each in entrants})
 
     run = simulate(trial, [None], trials=trials, seed=seed, stream=stream, chunk=chunk_size(link))
     return {name: each[0] for name, each in run.items()}
-
-
-def causes(outcome: Outcome) -> Array:
-    """Sort trials into acquired, not detected, mistimed, and timed but mistuned."""
-    detected, timed = outcome.detected, outcome.timed
-    kinds = outcome.acquired, ~detected, detected & ~timed, detected & timed & ~outcome.tuned
-    return np.stack(kinds, axis=-1)

@@ -1,5 +1,6 @@
 """What a sequence allows at best, and what it asks of an amplifier."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -61,6 +62,9 @@ def errors(
         values = np.ones(len(outcome.timed)), outcome.timing_error**2, outcome.offset_error_hz**2
         return np.asarray(np.stack(values, axis=-1) * outcome.acquired[:, None])
 
+    def tally(outcomes: Mapping[str, Outcome]) -> dict[str, Array]:
+        return {name: squares(each) for name, each in outcomes.items()}
+
     def given_acquired(means: Estimate) -> Estimate | None:
         share = float(means.value[0])
         if round(share * trials) < min(MIN_ACQUIRED, trials // 2):
@@ -68,6 +72,6 @@ def errors(
         return means[1:].map(lambda mean: mean / share).root()
 
     run = contest.race(
-        entrants, steady(link), snr_db, squares, trials=trials, seed=seed, stream="errors"
+        entrants, steady(link), snr_db, tally, trials=trials, seed=seed, stream="errors"
     )
     return {name: given_acquired(each) for name, each in run.items()}

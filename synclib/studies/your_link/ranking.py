@@ -1,11 +1,29 @@
 """Rank the entrants, call ties ties, and break them by a stated rule."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from synclib.montecarlo import Estimate
-from synclib.studies.your_link.contest import Entrant
+import numpy as np
+from scipy import stats
+
+from synclib._arrays import Array
+from synclib.montecarlo import CONFIDENCE, Estimate
+from synclib.studies.your_link import contest
+from synclib.studies.your_link.air import Link
+from synclib.studies.your_link.bisection import TOP_DB, needs_db
+from synclib.studies.your_link.contest import Entrant, Outcome
+from synclib.studies.your_link.quality import peak_to_average_db
+
+
+@dataclass(frozen=True)
+class Heat:
+    """How an entrant did against the others at one SNR."""
+
+    shares: Estimate
+    """Acquired, not detected, mistimed, and timed but mistuned."""
+    alone: Mapping[str, int]
+    """For each rival, the trials that this entrant acquired and the rival did not."""
 
 
 @dataclass(frozen=True)
@@ -14,43 +32,98 @@ class Result:
 
     entrant: Entrant
     papr_db: float
-    shares: Estimate
-    """At the reader's SNR: acquired, not detected, mistimed, and timed but mistuned."""
+    heat: Heat
     need_db: Estimate | None = None
+    ceiling: Heat | None = None
+    """A heat at the highest SNR. It is run, and decides, if no entrant ever reaches the target."""
 
     @property
     def acquired(self) -> Estimate:
         """The probability of acquisition at the reader's SNR."""
-        return self.shares[0]
+        return self.heat.shares[0]
 
     @property
     def merit(self) -> tuple[float, float]:
         """The order of the plain estimates, lowest first."""
-        return float(self.need_db.value) if self.need_db else math.inf, -float(self.acquired.value)
+        need_db = float(self.need_db.value) if self.need_db else math.inf
+        return need_db, -float((self.ceiling or self.heat).shares.value[0])
 
-    def beats(self, other: "Result") -> bool:
-        """Tell whether it is surely better: by the SNR needed, or else at the reader's SNR."""
-        if self.need_db and other.need_db and self.need_db.high < other.need_db.low:
-            return True
-        return bool(self.merit < other.merit and self.acquired.low > other.acquired.high)
+    def meets(self, snr_db: float) -> bool | None:
+        """Tell whether it reaches the target at an SNR, or ``None`` if the trials cannot."""
+        if self.need_db is None or self.need_db.low >= min(snr_db, TOP_DB):
+            return False
+        return True if self.need_db.high <= snr_db else None
+
+    def needs_less(self, other: "Result") -> bool:
+        """Tell whether an SNR that is enough for it is surely too low for the other."""
+        if not (self.need_db and other.need_db and np.isfinite(self.need_db.value)):
+            return False
+        return bool(self.need_db.high <= other.need_db.low)
+
+    def outruns(self, other: "Result") -> bool:
+        """Tell whether it surely acquires more often, by a sign test on the trials of a heat."""
+        wins = (self.ceiling or self.heat).alone[other.entrant.name]
+        losses = (other.ceiling or other.heat).alone[self.entrant.name]
+        return bool(stats.binom.cdf(losses, wins + losses, 0.5) < (1 - CONFIDENCE) / 2)
 
 
-def tiers(results: Sequence[Result]) -> list[list[Result]]:
-    """Group the results, best first. A tier holds all that its best one does not surely beat.
+def compete(
+    entrants: Sequence[Entrant], link: Link, snr_db: float, *, trials: int, seed: int
+) -> list[Result]:
+    """Run one heat, on the same draws for all."""
+    names = [each.name for each in entrants]
 
-    Within a tier the trials cannot tell, so the order is by operations and then by peak power.
+    def tally(outcomes: Mapping[str, Outcome]) -> dict[str, Array]:
+        acquired = np.column_stack([outcomes[name].acquired for name in names])
+        shares = np.stack([outcomes[name].causes for name in names], axis=1)
+        return {"shares": shares, "alone": acquired[:, :, None] & ~acquired[:, None]}
+
+    run = contest.race(entrants, link, snr_db, tally, trials=trials, seed=seed, stream="heat")
+    alone = np.round(run["alone"].value * trials).astype(int).tolist()
+    return [
+        Result(
+            each,
+            peak_to_average_db(each.sequence, link.length),
+            Heat(run["shares"][index], dict(zip(names, alone[index], strict=True))),
+        )
+        for index, each in enumerate(entrants)
+    ]
+
+
+def rank(
+    entrants: Sequence[Entrant], link: Link, snr_db: float, target: float, *, trials: int, seed: int
+) -> list[list[Result]]:
+    """Find what each entrant needs and how it does at the reader's SNR, and return the tiers."""
+    run = {"trials": trials, "seed": seed}
+    needs = needs_db(entrants, link, target, **run)
+    results = [
+        replace(each, need_db=needs[each.entrant.name])
+        for each in compete(entrants, link, snr_db, **run)
+    ]
+    if all(np.isinf(each.value) for each in needs.values()):
+        tops = compete(entrants, link, TOP_DB, **run)
+        results = [replace(each, ceiling=top.heat) for each, top in zip(results, tops, strict=True)]
+    return tiers(results, snr_db)
+
+
+def tiers(results: Sequence[Result], snr_db: float) -> list[list[Result]]:
+    """Group the results, best first. A tier holds all that are not surely beaten.
+
+    Within a tier, those that are surely good enough lead. Then come operations, and peak power.
     """
+
+    def price(result: Result) -> tuple[object, ...]:
+        doubt = [True, None, False].index(result.meets(snr_db)), math.isinf(result.merit[0])
+        # Costs within a few percent, as for lengths of 127 and 128, are the same cost.
+        cost = round(10 * math.log(result.entrant.receiver.operations))
+        return doubt, cost, round(result.papr_db, 1), result.merit
+
     left, found = sorted(results, key=lambda each: each.merit), []
     while left:
         best = left[0]
-        tied = [each for each in left if not best.beats(each)]
-        left = [each for each in left if best.beats(each)]
-        found.append(sorted(tied, key=_price))
+        beaten = [best.outruns(each) or any(x.needs_less(each) for x in left) for each in left]
+        beaten[0] = False
+        tied = [each for each, is_out in zip(left, beaten, strict=True) if not is_out]
+        left = [each for each, is_out in zip(left, beaten, strict=True) if is_out]
+        found.append(sorted(tied, key=price))
     return found
-
-
-def _price(result: Result) -> tuple[bool, int, float, tuple[float, float]]:
-    """An entrant that has reached the target comes before one that only might."""
-    # Costs within a few percent, as for lengths of 127 and 128, are the same cost.
-    cost = round(10 * math.log(result.entrant.receiver.operations))
-    return math.isinf(result.merit[0]), cost, round(result.papr_db, 1), result.merit

@@ -11,7 +11,7 @@ from synclib._arrays import Array, ComplexArray
 from synclib.channel import apply_cfo
 from synclib.montecarlo import Estimate, simulate
 from synclib.standards import Profile
-from synclib.studies.your_link import contest, quality, ranking
+from synclib.studies.your_link import contest, ranking
 from synclib.studies.your_link.air import Draws, Link
 from synclib.studies.your_link.brief import Brief
 from synclib.studies.your_link.contest import Entrant
@@ -60,17 +60,11 @@ def winners(
         entrants = contest.calibrate(
             entrants, contest.noise_runs(entrants, base, 4 * trials, seed), rate
         )
-        peaks_db = [quality.peak_to_average_db(each.sequence, link.length) for each in entrants]
         column = []
         for spread in MAP_SPREADS:
             cell = replace(base, profile=exponential(spread, link.sample_rate_hz))
-            shares = contest.race(
-                entrants, cell, snr_db, contest.causes, trials=trials, seed=seed, stream="map"
-            )
-            results = [
-                Result(e, db, shares[e.name]) for e, db in zip(entrants, peaks_db, strict=True)
-            ]
-            column.append(ranking.tiers(results)[0])
+            results = ranking.compete(entrants, cell, snr_db, trials=trials, seed=seed)
+            column.append(ranking.tiers(results, snr_db)[0])
         columns.append(column)
     return columns
 
