@@ -12,6 +12,7 @@ from synclib.channel import complex_noise, pulse_bands
 from synclib.fading import path_gains
 from synclib.standards import Profile
 
+ONE_PATH = Profile((0,), (0,))
 _GUARD = 24
 
 

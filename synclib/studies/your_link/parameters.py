@@ -7,13 +7,12 @@ from synclib.errors import InputError
 from synclib.fading import max_doppler_hz
 from synclib.recording.sequence_file import SequenceFile, read_sequence
 from synclib.settings import Settings, bounded, choice, file_path, limit_work
-from synclib.standards import LONG_NAMES, PROFILES, Profile
-from synclib.studies.your_link.air import Link
+from synclib.standards import LONG_NAMES, PROFILES
+from synclib.studies.your_link.air import ONE_PATH, Link
 
 TARGET = 0.99
 MIN_DECISIVE_TRIALS = 368
 """With fewer, even a run with no failure cannot show the target at 95% confidence."""
-_ONE_PATH = Profile((0,), (0,))
 _CHANNELS = ("AWGN", "LOS", "Rayleigh", *PROFILES)
 _SPELLINGS = LONG_NAMES | {"line of sight": "LOS", "Rician": "LOS", "flat": "Rayleigh"}
 
@@ -113,7 +112,7 @@ class Setup(Settings):
             shift_hz=abs(self.doppler_shift_hz),
             rate_hz_per_s=abs(self.doppler_rate_hz_per_s),
             doppler_hz=max_doppler_hz(self.speed_kmh, self.carrier_hz),
-            profile=PROFILES.get(self.channel, _ONE_PATH),
+            profile=PROFILES.get(self.channel, ONE_PATH),
             steady_share=steady,
             timing_tolerance=self.timing_tolerance_samples,
             offset_tolerance_hz=self.offset_tolerance_hz,

@@ -10,9 +10,8 @@ from synclib._arrays import Array, energy
 from synclib.channel import ROLLOFF, delayed
 from synclib.correlation import pad
 from synclib.montecarlo import Estimate
-from synclib.standards import Profile
 from synclib.studies.your_link import contest
-from synclib.studies.your_link.air import Link
+from synclib.studies.your_link.air import ONE_PATH, Link
 from synclib.studies.your_link.contest import Entrant, Outcome
 from synclib.studies.your_link.receivers import MARGIN
 
@@ -22,7 +21,7 @@ MIN_ACQUIRED = 30
 
 def steady(link: Link) -> Link:
     """Keep the link's offsets and clocks, on one path that does not fade."""
-    return replace(link, profile=Profile((0,), (0,)), steady_share=1.0)
+    return replace(link, profile=ONE_PATH, steady_share=1.0)
 
 
 def bound(sequence: Array, snr_db: float, sample_rate_hz: float) -> tuple[float, float]:

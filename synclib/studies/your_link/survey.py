@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from synclib.channel import apply_cfo
 from synclib.montecarlo import Estimate, simulate
 from synclib.standards import Profile
 from synclib.studies.your_link import contest, ranking
-from synclib.studies.your_link.air import Draws, Link
+from synclib.studies.your_link.air import ONE_PATH, Draws, Link
 from synclib.studies.your_link.brief import Brief
 from synclib.studies.your_link.contest import Entrant
 from synclib.studies.your_link.ranking import Result
@@ -26,7 +25,7 @@ _MAP_SEARCH = 128
 def exponential(spread_samples: float, sample_rate_hz: float) -> Profile:
     """Return five paths, each 3 dB under the one before, with an RMS delay spread."""
     if not spread_samples:
-        return Profile((0,), (0,))
+        return ONE_PATH
     steps = np.arange(5)
     powers_db = -3.0 * steps
     unit = np.sqrt(np.cov(steps, aweights=10 ** (powers_db / 10), ddof=0))
@@ -47,15 +46,8 @@ def winners(
     for offset_hz in map_offsets_hz(link):
         # The offset keeps the link's ratio to the carrier, unless the clock would slip too far.
         carrier_hz = max(link.carrier_hz, offset_hz * link.length)
-        still: dict[str, Any] = {
-            "shift_hz": 0.0,
-            "rate_hz_per_s": 0.0,
-            "doppler_hz": 0.0,
-            "steady_share": 0.0,
-        }
-        base = replace(
-            link, oscillator_hz=offset_hz, carrier_hz=carrier_hz, search=_MAP_SEARCH, **still
-        )
+        still = replace(link, shift_hz=0.0, rate_hz_per_s=0.0, doppler_hz=0.0, steady_share=0.0)
+        base = replace(still, oscillator_hz=offset_hz, carrier_hz=carrier_hz, search=_MAP_SEARCH)
         entrants = contest.enter(schemes, base, seed)
         entrants = contest.calibrate(
             entrants, contest.noise_runs(entrants, base, 4 * trials, seed), rate
