@@ -1,7 +1,9 @@
 """The Sphinx extension that lays out an executed chapter as a page."""
 
+import json
 import os
 import re
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +16,14 @@ from synclib.book.sources import INDEX
 from synclib.recording.export import SUFFIXES
 
 SUMMARY_TAG = "summary"
+_PLOTLY = "plotly.min.js"
 _PAGE_LINK = re.compile(r"(?<!\\)\[([^][]+)\]\([\w./]+\.(?:md|ipynb)(?:#[\w-]+)?\)")
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the extension."""
     app.connect("source-read", _on_source_read)
+    app.connect("html-page-context", _add_plotly)
     # Captions carry the source's figure numbers, and a second set would only confuse.
     app.connect("builder-inited", lambda app: setattr(app.config, "numfig", False))
     return {"parallel_read_safe": True}
@@ -80,5 +84,26 @@ def _myst(data: Any, assets: str) -> str:
         caption = f"{record['caption']} {{download}}`Data <{stem}.csv>`"
         if records.TABLE in data:
             return f"::::{{table}} {caption}\n\n{text}\n::::"
-        return f"::::{{figure}} {stem}.png\n:alt: {record['alt']}\n:width: 100%\n\n{caption}\n::::"
+        options, script = f":alt: {record['alt']}\n:width: 100%", ""
+        if "slider" in record:
+            name = f"slider-{Path(assets).name}-{record['name']}".replace("_", "-")
+            options, script = f"{options}\n:name: {name}", _slider_data(record, name)
+        return f"::::{{figure}} {stem}.png\n{options}\n\n{caption}\n::::{script}"
     return text
+
+
+def _slider_data(record: Any, figure: str) -> str:
+    """Embed the data for ``slider.js``. With every ``<`` escaped, no text can end the script."""
+    data = json.dumps({key: record[key] for key in ("series", "common", "slider")})
+    data = data.replace("<", "\\u003c")
+    script = f'<script type="application/json" data-slider="{figure}">{data}</script>'
+    return f"\n\n::::{{raw}} html\n{script}\n::::"
+
+
+def _add_plotly(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:
+    """Give a page that has a slider the book's own copy of plotly.js."""
+    if "data-slider=" in context.get("body", ""):
+        if not (target := Path(app.outdir, "_static", _PLOTLY)).exists():
+            target.parent.mkdir(exist_ok=True)
+            target.write_bytes((files("plotly") / "package_data" / _PLOTLY).read_bytes())
+        app.add_js_file(_PLOTLY, loading_method="defer")

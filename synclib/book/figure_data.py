@@ -59,14 +59,15 @@ def _series(axes: Axes) -> Iterator[dict[str, str]]:
         left, right, bottom, top = image.get_extent()
         x = np.linspace(left, right, 2 * values.shape[1] + 1)[1::2]
         y = np.linspace(bottom, top, 2 * values.shape[0] + 1)[1::2]
-        yield _entry(image, {"x": x, "y": y}) | {"value": _text(values, digits=3)}
+        yield _entry(image, {"x": x, "y": y}) | {"value": as_text(values, digits=3)}
 
 
 def _entry(artist: Any, arrays: dict[str, Any]) -> dict[str, str]:
     label = artist.get_label() or ""
     name = "" if label.startswith("_child") else label.lstrip("_")
-    return {"series": name} | {key: _text(values) for key, values in arrays.items()}
+    return {"series": name} | {key: as_text(values) for key, values in arrays.items()}
 
 
-def _text(values: ArrayLike, digits: int = 6) -> str:
+def as_text(values: ArrayLike, digits: int = 6) -> str:
+    """Write an array as one string of rounded numbers."""
     return " ".join(f"{value:.{digits}g}" for value in stable(values, digits).ravel())

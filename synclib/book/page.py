@@ -22,6 +22,7 @@ from synclib.book.claims import Claim, Outcome, is_ours, reading_of, verdict_of
 from synclib.book.figure_data import series_of
 from synclib.book.figures import Figure
 from synclib.book.numbers import stable
+from synclib.book.slider import Slider
 from synclib.montecarlo import Estimate
 from synclib.settings import Settings
 
@@ -33,9 +34,18 @@ def say(text: str) -> None:
 
 def show_figure(figure: Figure, name: str, *, caption: str, alt: str) -> None:
     """Show a figure. ``name`` names its files; ``alt`` describes it to one who cannot see it."""
+    _show_picture(figure, name, caption, alt, {"series": series_of(figure)})
+
+
+def show_slider(slider: Slider, name: str, *, caption: str, alt: str) -> None:
+    """Show a figure that the book makes interactive. A notebook or a PDF has a still picture."""
+    _show_picture(slider.still(), name, caption, alt, slider.record())
+
+
+def _show_picture(figure: Figure, name: str, caption: str, alt: str, drawn: dict[str, Any]) -> None:
     if not alt.strip():
         raise ValueError(f"figure {name} has no alt text")
-    record = _named(name, caption) | {"alt": " ".join(alt.split()), "series": series_of(figure)}
+    record = _named(name, caption) | {"alt": " ".join(alt.split())} | drawn
     picture = io.BytesIO()
     figure.savefig(picture, format="png", metadata={"Software": None})
     image = base64.b64encode(picture.getvalue()).decode()

@@ -47,7 +47,8 @@ def export(notebook: Any, figures: Path, data: Path) -> None:
     for bundle in bundles(notebook, FIGURE):
         record = bundle[FIGURE]
         (figures / f"{record['name']}.png").write_bytes(base64.b64decode(bundle["image/png"]))
-        rows = [row for series in record["series"] for row in _figure_rows(series)]
+        common = record.get("common", {})
+        rows = [row for series in record["series"] for row in _figure_rows({**common, **series})]
         columns = [key for key in _FIGURE_COLUMNS if any(key in row for row in rows)]
         table = [columns, *([row.get(key, "") for key in columns] for row in rows)]
         _write_csv(data / f"{record['name']}.csv", table)
