@@ -22,6 +22,8 @@ refresh: book
 	cp _build/notebooks/*.ipynb chapters/
 
 bench: $(READY)
+	$(BIN)/python benchmarks/correlators.py
+	$(BIN)/python benchmarks/trials.py
 	$(BIN)/python benchmarks/receivers.py
 	$(BIN)/python benchmarks/network.py
 

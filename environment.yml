@@ -7,17 +7,19 @@ channels:
 dependencies:
   - python=3.12
   - beautifulsoup4
+  - distributed
   - hatchling
   - hypothesis
   - ipykernel=7
   - joblib=1
   - jupyter-book=1.0
+  - lazy-loader
   - matplotlib-base=3.11
   - nbval=0.11
   - networkx
+  - numba
   - numpy=2.5
   - papermill=2.7
-  - pysoundfile
   - pytest=9
   - pyyaml
   - scipy=1.18
@@ -25,6 +27,7 @@ dependencies:
   - threadpoolctl
   - pip
   - pip:
+      - playwright
       - sigmf
       - sphinx-mathjax-offline==0.0.2
       - -e .

@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 
-from synclib.montecarlo import prepare_process
+from synclib._process import one_thread
 from synclib.studies.node_b_sync import Setup, sites
 from synclib.studies.node_b_sync.estimation import TwoWay
 from synclib.studies.node_b_sync.network import Network
@@ -26,7 +26,7 @@ def settled(cells: int) -> Network:
 def main() -> None:
     """Print the best of three cycles at each size."""
     print("  cells  links a cell  ms a cycle  µs a cell     MB  kB a cell  cells updated")
-    with prepare_process().limit(limits=1):
+    with one_thread:
         for cells in (100, 300, 1_000, 3_000, 10_000):
             tracemalloc.start()
             network = settled(cells)

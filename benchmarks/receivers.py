@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from synclib.montecarlo import prepare_process
+from synclib._process import one_thread
 from synclib.studies.conjugate_zc import Setup, contest
 from synclib.studies.conjugate_zc.link import Link, transmit
 
@@ -16,7 +16,7 @@ def main() -> None:
     link = Link(setup.snr_db, spread_hz=setup.max_offset_hz)
     preambles = contest.equal_energy_preambles(setup)
     records, _ = transmit(setup, link, preambles, setup.chunk, np.random.default_rng(1))
-    with prepare_process().limit(limits=1):
+    with one_thread:
         for method in contest.methods(setup).values():
             batch = partial(method.receive, records[method.preamble])
             seconds = min(timeit.repeat(batch, number=1, repeat=20))

@@ -13,15 +13,24 @@ ComplexArray = NDArray[np.complexfloating[Any, Any]]
 FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
 
+COMPILED_FROM = 2_048
+"""With fewer values NumPy does the work, so that a small script never waits for Numba."""
 
-def finite(name: str, values: ArrayLike) -> Array:
-    """Return ``values`` as a floating-point array, and refuse text, NaN and infinity."""
+
+def floats(name: str, values: ArrayLike) -> Array:
+    """Return ``values`` as a floating-point array, and refuse text."""
     array = np.asarray(values)
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}")
-    if array.dtype.kind not in "fc":
-        array = array.astype(float)
-    if not np.isfinite(array).all():
+    return array if array.dtype.kind in "fc" else array.astype(float)
+
+
+def finite(name: str, values: ArrayLike) -> Array:
+    """Return ``values`` as a floating-point array, and refuse text, NaN and infinity."""
+    array = floats(name, values)
+    # NumPy tests real numbers several times faster than complex ones.
+    is_dense = array.ndim and array.strides[-1] == array.itemsize
+    if not np.isfinite(array.view(array.real.dtype) if is_dense else array).all():
         raise ValueError(f"{name} holds NaN or infinity")
     return array
 
@@ -32,6 +41,15 @@ def samples(name: str, values: ArrayLike) -> Array:
     if array.ndim == 0 or array.shape[-1] == 0:
         raise ValueError(f"{name} must be an array with at least one sample")
     return array
+
+
+def check_by_output(signal: Array, output: Array, length: int) -> None:
+    """Refuse a signal that is not finite, from a few lags of its correlation over ``length``.
+
+    Such a sample spoils every lag that covers it, so this saves a pass over a long signal.
+    """
+    if not (np.isfinite(output[..., ::length]).all() and np.isfinite(output[..., -1]).all()):
+        finite("signal", signal)
 
 
 def one_sequence(name: str, values: ArrayLike) -> Array:
@@ -73,9 +91,21 @@ def one_of(name: str, value: str, known: Collection[str]) -> str:
     return value
 
 
+def is_worth_compiling(values: int, precision: np.dtype) -> bool:
+    """Tell whether so many values, of this type, should go to a compiled loop."""
+    return values >= COMPILED_FROM and precision.char in "fdFD" and precision.isnative
+
+
+def as_rows(signal: Array, precision: np.dtype) -> Array:
+    """Give a signal the one layout that the loops are compiled for: ``[record, time]``."""
+    return np.require(signal, precision, ["C", "A", "W"]).reshape(-1, signal.shape[-1])
+
+
 def windows(signal: Array, start: ArrayLike, length: int) -> Array:
     """Cut ``length`` samples out of each record, from that record's own ``start``."""
-    return np.take_along_axis(signal, np.asarray(start)[..., None] + np.arange(length), axis=-1)
+    records = np.indices(signal.shape[:-1], sparse=True)
+    every = np.lib.stride_tricks.sliding_window_view(signal, length, axis=-1)
+    return np.asarray(every[*records, np.asarray(start)])
 
 
 def energy(signal: Array) -> FloatArray:

@@ -6,7 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from synclib._arrays import Array, ComplexArray, FloatArray, finite, positive, real_list, samples
+from synclib._arrays import (
+    Array,
+    ComplexArray,
+    FloatArray,
+    as_rows,
+    finite,
+    is_worth_compiling,
+    positive,
+    real_list,
+    samples,
+)
 
 ROLLOFF = 0.22
 
@@ -24,25 +34,28 @@ def apply_cfo(signal: ArrayLike, cfo_hz: ArrayLike, *, sample_rate_hz: float) ->
     signal = samples("signal", signal)
     step = 2 * np.pi * finite("cfo_hz", cfo_hz).astype(float)
     step /= positive("sample_rate_hz", sample_rate_hz)
-    rotor = _rotor(step, signal.shape[-1])
-    return np.asarray(signal * rotor.astype(np.result_type(signal, np.complex64), copy=False))
+    leading = np.broadcast_shapes(signal.shape[:-1], step.shape)
+    count, precision = signal.shape[-1], np.result_type(signal, np.complex64)
+    if not is_worth_compiling(math.prod(leading) * count, precision):
+        rotor = np.exp(1j * np.multiply.outer(step, np.arange(count)))
+        return np.asarray(signal * rotor.astype(precision, copy=False))
 
+    from synclib._kernels.channel import turn
 
-def _rotor(step: FloatArray, count: int) -> ComplexArray:
-    """Return ``exp(j·step·n)`` as a product of two short tables, which saves most exponentials."""
-    width = math.isqrt(count - 1) + 1
-    coarse, fine = (
-        np.exp(1j * np.multiply.outer(step, each))
-        for each in (range(0, count, width), range(width))
-    )
-    table = coarse[..., None] * fine[..., None, :]
-    return np.asarray(table.reshape(*np.shape(step), coarse.shape[-1] * width)[..., :count])
+    signals, out = as_rows(signal, precision), np.empty((*leading, count), precision)
+    numbers = np.arange(len(signals)).reshape(signal.shape[:-1])
+    rows, steps = (np.broadcast_to(each, leading).flatten() for each in (numbers, step))
+    turn(signals, rows, steps, out.reshape(-1, count))
+    return out
 
 
 def complex_noise(
     shape: tuple[int, ...], *, power: float, rng: np.random.Generator
 ) -> ComplexArray:
     """Draw circular white Gaussian noise with ``E|w|² = power``.
+
+    The values are those of ``rng.standard_normal``. They come several times faster from a generator
+    built on ``numpy.random.SFC64``, as those of :func:`~synclib.montecarlo.simulate` are.
 
     Examples
     --------
@@ -52,8 +65,14 @@ def complex_noise(
     """
     if not 0 <= power < math.inf:
         raise ValueError(f"power must be finite and not negative, not {power}")
-    parts = rng.standard_normal((*shape, 2))
-    parts *= math.sqrt(power / 2)
+    parts, source = np.empty((*shape, 2)), rng.bit_generator
+    if type(source) is np.random.SFC64 and is_worth_compiling(parts.size, parts.dtype):
+        from synclib._kernels.channel import fill_with_noise
+
+        fill_with_noise(parts, math.sqrt(power / 2), source)
+    else:
+        rng.standard_normal(out=parts)
+        parts *= math.sqrt(power / 2)
     return parts.view(np.complex128)[..., 0]
 
 

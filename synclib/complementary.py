@@ -3,7 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, finite, samples, whole
+from synclib._arrays import (
+    Array,
+    as_rows,
+    check_by_output,
+    finite,
+    floats,
+    is_worth_compiling,
+    samples,
+    whole,
+)
 from synclib.correlation import count_lags, periodic_correlate
 
 MAX_STAGES = 24
@@ -49,15 +58,29 @@ def golay_correlate(
     (array([4., 1.]), array([0., 3.]))
     """
     stages = _stages(weights, permutation)
+    signal = floats("signal", signal)
+    if stages and is_worth_compiling(signal.size, signal.dtype):
+        return _run_compiled(signal, stages)
     s = g = samples("signal", signal)
     count_lags(s, 2 ** len(stages))
     for weight, delay in stages:
-        early, late = s[..., :-delay], g[..., delay:]
-        if weight == -1:
-            s, g = early - late, early + late
-        else:
-            late = late if weight == 1 else weight.conjugate() * late
-            s, g = early + late, early - late
+        early, late = s[..., :-delay], weight.conjugate() * g[..., delay:]
+        s, g = early + late, early - late
+    return s, g
+
+
+def _run_compiled(signal: Array, stages: list[tuple[complex, int]]) -> tuple[Array, Array]:
+    from synclib._kernels import golay
+
+    shape = *signal.shape[:-1], count_lags(signal, 2 ** len(stages))
+    weights = [weight.conjugate() for weight, _ in stages]
+    rows = as_rows(signal, np.result_type(signal, *weights))
+    # Real weights treat I and Q alike, so complex samples can be taken as twice as many real ones.
+    part = rows.dtype if np.iscomplexobj(weights) else rows.real.dtype
+    delays = np.array([delay for _, delay in stages]) * (rows.itemsize // part.itemsize)
+    outputs = golay.correlate(rows.view(part), np.array(weights, part), delays)
+    s, g = (each.view(rows.dtype).reshape(shape) for each in outputs)
+    check_by_output(signal, s, 2 ** len(stages))
     return s, g
 
 

@@ -1,14 +1,30 @@
 """Sliding correlation, over time and over time and frequency."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from functools import reduce
+from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from synclib._arrays import Array, ComplexArray, FloatArray, energy, one_sequence, samples, whole
+from synclib._arrays import (
+    Array,
+    ComplexArray,
+    FloatArray,
+    as_rows,
+    check_by_output,
+    energy,
+    floats,
+    is_worth_compiling,
+    one_sequence,
+    samples,
+    whole,
+)
 from synclib.channel import apply_cfo
+
+_MAX_TILED_TAPS = 2**16
+_BATCH_VALUES = 2**21
 
 
 def correlate(signal: ArrayLike, template: ArrayLike) -> Array:
@@ -24,27 +40,60 @@ def correlate(signal: ArrayLike, template: ArrayLike) -> Array:
     >>> correlate([3, 1, 2, 5], [1, 2]).round(9)
     array([ 5.,  5., 12.])
     """
-    return next(correlate_each(signal, [template]))
+    signal, template = floats("signal", signal), samples("template", template)
+    if template.ndim == 1 and _suits_the_bank(signal, template):
+        result: Array = _through_the_bank(signal, template[None], "VALUES")[0]
+        check_by_output(signal, result, len(template))
+    else:
+        result = _by_one_fft(samples("signal", signal), template)
+    return result if np.result_type(signal, template).kind == "c" else result.real
 
 
-def correlate_each(signal: ArrayLike, templates: Iterable[ArrayLike]) -> Iterator[Array]:
-    """Yield ``correlate(signal, template)`` for each template, transforming the signal once."""
-    signal = samples("signal", signal)
-    spectra: dict[Any, Array] = {}
-    for each in templates:
-        template = samples("template", each)
-        length = template.shape[-1]
-        lags = count_lags(signal, length)
-        precision = np.result_type(signal, template, np.complex64)
-        size, step = _tiling(signal.shape[-1], length)
-        if (precision, length) not in spectra:
-            tiles = _tiles(signal.astype(precision, copy=False), size, step, lags)
-            spectra[precision, length] = fft.fft(tiles, size)
-        # The product is a circular correlation, but no lag that is kept wraps round.
-        response = fft.fft(template.astype(precision, copy=False), size).conj()[..., None, :]
-        tiles = fft.ifft(spectra[precision, length] * response, overwrite_x=True)[..., :step]
-        result = tiles.reshape(*tiles.shape[:-2], -1)[..., :lags]
-        yield result if np.result_type(signal, template).kind == "c" else result.real
+def powers(signal: Array, templates: Array) -> FloatArray:
+    """Return ``|correlate|²`` for each row of ``templates``, on a new first axis."""
+    if _suits_the_bank(signal, templates):
+        return _through_the_bank(signal, templates, "POWERS")
+    output = _by_one_fft(signal, np.expand_dims(templates, tuple(range(1, signal.ndim))))
+    return np.asarray(output.real**2 + output.imag**2)
+
+
+def best_powers(signal: Array, templates: Array) -> FloatArray:
+    """Return the largest of the :func:`powers` at each lag."""
+    if _suits_the_bank(signal, templates):
+        return np.asarray(_through_the_bank(signal, templates, "BEST_TEMPLATE")[0])
+    batches = _batches(templates, signal.size)
+    return np.asarray(reduce(np.maximum, (powers(signal, each).max(axis=0) for each in batches)))
+
+
+def _suits_the_bank(signal: Array, templates: Array) -> bool:
+    """The compiled bank wants enough work, and more than one tile."""
+    length, precision = templates.shape[-1], np.result_type(signal, templates, np.complex64)
+    is_long = signal.size >= 2 * length and length <= min(signal.shape[-1], _MAX_TILED_TAPS)
+    return is_long and is_worth_compiling(signal.size * (templates.size // length), precision)
+
+
+def _through_the_bank(signal: Array, templates: Array, kept: str) -> Array:
+    from synclib._kernels import filter_bank
+
+    precision = np.result_type(signal, templates, np.complex64)
+    rows, templates = as_rows(signal, precision), templates.astype(precision, copy=False)
+    output = filter_bank.correlate(rows, templates, getattr(filter_bank, kept))
+    return output.reshape(len(output), *signal.shape[:-1], -1)
+
+
+def _by_one_fft(signal: Array, template: Array) -> ComplexArray:
+    lags, size = count_lags(signal, template.shape[-1]), fft.next_fast_len(signal.shape[-1])
+    precision = np.result_type(signal, template, np.complex64)
+    first, second = (fft.fft(x.astype(precision, copy=False), size) for x in (signal, template))
+    # The product is a circular correlation, but no lag that is kept wraps round.
+    return np.asarray(fft.ifft(first * second.conj(), overwrite_x=True)[..., :lags])
+
+
+def _batches(templates: Iterable[Array], values_each: int) -> Iterator[Array]:
+    """Stack as many templates at a time as keep their outputs to a few megabytes."""
+    left = iter(templates)
+    while batch := list(islice(left, max(1, _BATCH_VALUES // values_each))):
+        yield np.array(batch)
 
 
 def scores_each(signal: Array, replicas: Iterable[Array], length: int) -> Iterator[FloatArray]:
@@ -54,33 +103,21 @@ def scores_each(signal: Array, replicas: Iterable[Array], length: int) -> Iterat
     it. A window more than 90 dB under the loudest scores less than that, since rounding error
     would otherwise pass for signal.
     """
+    weights, outputs = score_parts(signal, replicas, length)
+    return (np.multiply(each, weights, out=each) for each in outputs)
+
+
+def score_parts(
+    signal: Array, replicas: Iterable[Array], length: int
+) -> tuple[FloatArray, Iterator[FloatArray]]:
+    """Return the factors of :func:`scores_each`: the lags' weights, and each replica's powers."""
     signal = signal / (abs(signal).max() or 1)
     total = np.zeros((*signal.shape[:-1], signal.shape[-1] + 1))
     np.cumsum(abs(signal) ** 2, axis=-1, dtype=float, out=total[..., 1:])
     under = total[..., length:] - total[..., :-length]
     weights = (1 / np.maximum(under, 1e-9 * (under.max() or 1))).astype(signal.real.dtype)
-    unit = (each / np.sqrt(energy(each))[..., None] for each in replicas)
-    for output in correlate_each(signal, (each.astype(signal.dtype) for each in unit)):
-        scores = abs(output)
-        scores *= scores
-        scores *= weights
-        yield scores
-
-
-def _tiling(count: int, length: int) -> tuple[int, int]:
-    """Choose the size of the FFT, and how many lags each one gives (overlap-save)."""
-    size = max(1024, 1 << (8 * length - 1).bit_length())
-    if count <= 4 * size:
-        size = fft.next_fast_len(count)
-    return size, size - length + 1
-
-
-def _tiles(signal: Array, size: int, step: int, lags: int) -> Array:
-    """Cut a signal into overlapping tiles, on a new axis before time."""
-    if lags <= step:
-        return signal[..., None, :]
-    filled = np.pad(signal, [(0, 0)] * (signal.ndim - 1) + [(0, -lags % step)])
-    return np.lib.stride_tricks.sliding_window_view(filled, size, axis=-1)[..., ::step, :]
+    units = (each / np.sqrt(energy(each))[:, None] for each in _batches(replicas, signal.size))
+    return weights, (x for each in units for x in powers(signal, each.astype(signal.dtype)))
 
 
 def periodic_correlate(signal: ArrayLike, template: ArrayLike) -> Array:
@@ -102,6 +139,23 @@ def periodic_correlate(signal: ArrayLike, template: ArrayLike) -> Array:
     return np.asarray(result if np.result_type(signal, template).kind == "c" else result.real)
 
 
+def periodic_peaks(signal: Array, spectra: Array) -> FloatArray:
+    """Return the largest ``|periodic_correlate|`` with each template, on a new last axis.
+
+    The templates are given by their DFTs, one in each row.
+    """
+    rows = as_rows(signal, np.result_type(signal, spectra, np.complex64))
+    shape = *signal.shape[:-1], len(spectra)
+    if len(rows) > 1 and is_worth_compiling(rows.size * len(spectra), rows.dtype):
+        from synclib._kernels import filter_bank
+
+        if rows.shape[1] in filter_bank.SIZES:
+            return np.asarray(np.sqrt(filter_bank.periodic_peaks(rows, spectra).T).reshape(shape))
+    responses = spectra.conj()
+    outputs = (fft.ifft(each * responses, overwrite_x=True) for each in fft.fft(rows))
+    return np.reshape([abs(each).max(axis=-1) for each in outputs], shape)
+
+
 def segmented_correlate(signal: ArrayLike, template: ArrayLike, *, segments: int) -> FloatArray:
     """Correlate each of the template's equal ``segments``, and add the magnitudes.
 
@@ -119,8 +173,11 @@ def segmented_correlate(signal: ArrayLike, template: ArrayLike, *, segments: int
     if whole("segments", segments) < 1 or length % segments:
         raise ValueError(f"a template of {length} samples has no {segments} equal segments")
     lags, step = count_lags(signal, length), length // segments
-    outputs = correlate_each(signal, np.split(template, segments, axis=-1))
-    return np.asarray(sum(abs(each[..., i * step :][..., :lags]) for i, each in enumerate(outputs)))
+    if template.ndim == 1:
+        outputs = np.sqrt(powers(signal, template.reshape(segments, step)))
+    else:
+        outputs = abs(np.array([correlate(signal, x) for x in np.split(template, segments, -1)]))
+    return np.asarray(sum(each[..., i * step :][..., :lags] for i, each in enumerate(outputs)))
 
 
 def count_lags(signal: Array, length: int) -> int:
@@ -134,7 +191,9 @@ def count_lags(signal: Array, length: int) -> int:
 
 def pad(signal: Array, count: int) -> Array:
     """Put ``count`` zeros before and after a signal."""
-    return np.pad(signal, [(0, 0)] * (signal.ndim - 1) + [(count, count)])
+    padded = np.zeros((*signal.shape[:-1], signal.shape[-1] + 2 * count), signal.dtype)
+    padded[..., count : count + signal.shape[-1]] = signal
+    return padded
 
 
 def ambiguity(sequence: ArrayLike, cfo_hz: ArrayLike, *, sample_rate_hz: float) -> ComplexArray:

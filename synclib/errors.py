@@ -8,8 +8,8 @@ class InputError(ValueError):
     """A name, value or file that cannot be used."""
 
 
-class BuildError(Exception):
-    """A chapter or a page failed, or gave a warning."""
+class RunError(Exception):
+    """Work that was properly asked for has failed: a chapter, a page, a worker or a cluster."""
 
 
 def quoted(value: object) -> str:

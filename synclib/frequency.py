@@ -1,11 +1,16 @@
 """Carrier offset estimators."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
 from synclib._arrays import Array, FloatArray, one_sequence, positive, samples
 from synclib.channel import apply_cfo
+
+# For a narrow search, a product with some columns of the DFT matrix is faster than an FFT.
+_MAX_DIRECT_BINS, _MAX_DIRECT_LENGTH = 100, 4_096
 
 
 def relative_range(max_cfo_hz: float, sample_rate_hz: float) -> float:
@@ -37,14 +42,17 @@ def estimate_cfo_hz(
     size = fft.next_fast_len(4 * length)
     reach = int(np.ceil(relative_range(max_cfo_hz, sample_rate_hz) * size))
     grid = np.arange(-reach - 1, reach + 2)
-    spectrum = abs(fft.fft(tone, size)[..., grid % size])
+    if len(grid) <= _MAX_DIRECT_BINS and length <= _MAX_DIRECT_LENGTH:
+        spectrum = abs(_product(tone, _dft_columns(length, size, reach + 1)))
+    else:
+        spectrum = abs(fft.fft(tone, size)[..., grid % size])
     peak = 1 + spectrum[..., 1:-1].argmax(axis=-1, keepdims=True)
     below, top, above = (np.take_along_axis(spectrum, peak + i, -1)[..., 0] for i in (-1, 0, 1))
     cycles = (grid[peak[..., 0]] + _climb((above - below) / 2, above - 2 * top + below, 0.5)) / size
 
     ramp = -2j * np.pi * (np.arange(length) - (length - 1) / 2)
     rest = apply_cfo(tone, -cycles, sample_rate_hz=1.0)
-    value, first, second = rest.sum(axis=-1), rest @ ramp, rest @ ramp**2
+    value, first, second = np.moveaxis(_product(rest, np.vander(ramp, 3, True)), -1, 0)
     slope, curvature = (value.conj() * first).real, abs(first) ** 2 + (value.conj() * second).real
     return np.asarray((cycles + _climb(slope, curvature, 0.5 / size)) * sample_rate_hz)
 
@@ -73,6 +81,18 @@ def half_split_cfo_hz(
     scale = positive("sample_rate_hz", sample_rate_hz) / (np.pi * length)
     step, size = second * first.conj(), abs(first) ** 2 + abs(second) ** 2
     return np.asarray(scale * np.where(abs(step) > 1e-12 * size, np.angle(step), 0))
+
+
+@lru_cache(8)
+def _dft_columns(length: int, size: int, reach: int) -> Array:
+    turns = np.outer(np.arange(length), np.arange(-reach, reach + 1)) % size / size
+    return np.asarray(np.exp(-2j * np.pi * turns))
+
+
+def _product(signal: Array, matrix: Array) -> Array:
+    """Multiply all records in one call. NumPy would make one for each leading index."""
+    rows = signal.reshape(-1, signal.shape[-1]) @ matrix
+    return np.asarray(rows.reshape(*signal.shape[:-1], matrix.shape[-1]))
 
 
 def _common_length(received: Array, replica: Array) -> int:

@@ -11,10 +11,10 @@ from scipy import fft
 
 from synclib._arrays import Array, FloatArray, one_of, one_sequence, samples, whole
 from synclib.channel import apply_cfo
-from synclib.correlation import periodic_correlate
+from synclib.correlation import periodic_correlate, periodic_peaks
 
 INTEGER_RULES = ("matched", "neighbours", "search")
-_SEARCH_BLOCK_VALUES = 32_768
+_SEARCH_BLOCK_VALUES = 2**16
 
 
 def moose_cfo_subcarriers(received: ArrayLike) -> FloatArray:
@@ -169,22 +169,12 @@ def integer_metric(
     if rule == "neighbours":
         steps = (each * np.roll(each, 1, axis=-1).conj() for each in (found, known))
         return fraction, tried * abs(periodic_correlate(*steps))
-    rows = [
-        _best_delays(each, known, np.flatnonzero(tried)) for each in found.reshape(-1, len(half))
-    ]
-    return fraction, np.reshape(rows, found.shape)
-
-
-def _best_delays(found: Array, known: Array, shifts: Array) -> FloatArray:
-    """For some shifts of the spectrum, return the largest correlation at any delay."""
-    size, replica = len(known), known.conj()
-    shifted = np.lib.stride_tricks.sliding_window_view(np.tile(found, 2), size)
-    best, step = np.zeros(size), max(1, _SEARCH_BLOCK_VALUES // size)
-    for i in range(0, len(shifts), step):
-        block = shifted[shifts[i : i + step]]
-        block *= replica
-        best[shifts[i : i + step]] = abs(fft.ifft(block, overwrite_x=True)).max(axis=-1)
-    return best
+    metric, shifts = np.zeros(found.shape), np.flatnonzero(tried)
+    # Row g is the known spectrum, moved up by g carriers.
+    moved = np.lib.stride_tricks.sliding_window_view(np.tile(known, 2), len(half))[:0:-1]
+    for some in np.array_split(shifts, 1 + len(shifts) * len(half) // _SEARCH_BLOCK_VALUES):
+        metric[..., some] = periodic_peaks(folded, moved[some])
+    return fraction, metric
 
 
 def _parts(signal: Array, count: int) -> list[Array]:

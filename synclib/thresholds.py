@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synclib._arrays import Array
-from synclib.montecarlo import Estimate, simulate
+from synclib.montecarlo import Estimate
+from synclib.montecarlo.sweep import simulate_point
 
 MIN_CALIBRATION_TRIALS = 1_000
 # Candidate thresholds, as −ln(1 − score). On that scale the tail of noise is a straight line.
@@ -33,7 +34,7 @@ class NoiseRuns:
         """
         thresholds = {}
         for name, estimate in self._tails.items():
-            rate, trials = estimate.value[0], estimate.trials
+            rate, trials = estimate.value, estimate.trials
             tail = (rate * trials >= 20) & (rate <= 0.4)
             log_mean = np.log(-np.log1p(-rate[tail]))
             line = np.polyfit(log_mean, _LEVELS[tail], 1, w=np.sqrt(rate[tail]))
@@ -47,7 +48,7 @@ class NoiseRuns:
         A receiver can have one threshold, or a list of them.
         """
         rates = self._rates(lambda name: np.ravel(thresholds[name]), self.trials, "verification")
-        return {k: rate[0] if np.ndim(thresholds[k]) else rate[0, 0] for k, rate in rates.items()}
+        return {k: rate if np.ndim(thresholds[k]) else rate[0] for k, rate in rates.items()}
 
     @cached_property
     def _tails(self) -> dict[str, Estimate]:
@@ -59,10 +60,8 @@ class NoiseRuns:
     ) -> dict[str, Estimate]:
         draw = self.scores  # The workers need nothing else of this object.
 
-        def trial(_: None, count: int, rng: np.random.Generator) -> dict[str, Array]:
+        def trial(count: int, rng: np.random.Generator) -> dict[str, Array]:
             scores = draw(count, rng)
             return {name: score[:, None] > levels(name) for name, score in scores.items()}
 
-        return simulate(
-            trial, [None], trials=trials, seed=self.seed, stream=stream, chunk=self.chunk
-        )
+        return simulate_point(trial, trials=trials, seed=self.seed, stream=stream, chunk=self.chunk)

@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from synclib._arrays import Array, FloatArray, IntArray, energy, one_sequence, samples, windows
 from synclib.channel import apply_cfo
-from synclib.correlation import correlate, correlate_each, count_lags, pad, segmented_correlate
+from synclib.correlation import best_powers, count_lags, pad, powers, segmented_correlate
 from synclib.frequency import estimate_cfo_hz, half_split_cfo_hz, relative_range
 from synclib.sequences import conjugate_preamble, zadoff_chu
 
 SHORTLIST_SHARE = 0.85
 _SHORTLIST_SIZE = 16
+_REPLICA_VALUES = 2**18
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def strongest_peak(received: ArrayLike, preamble: ArrayLike) -> Detection:
     40
     """
     received, preamble = samples("received", received), one_sequence("preamble", preamble)
-    start = abs(correlate(received, preamble)).argmax(axis=-1)
+    start = powers(received, preamble[None])[0].argmax(axis=-1)
     return Detection(start, _score(windows(received, start, len(preamble)), preamble))
 
 
@@ -101,8 +103,8 @@ def mean_of_peaks(
     """
     received, half = samples("received", received), zadoff_chu(length, root)
     count_lags(received, 2 * length)
-    halves = [half, half.conj()]
-    outputs = np.stack([abs(output) for output in correlate_each(received, halves)], axis=-2)
+    halves = np.array([half, half.conj()])
+    outputs = np.moveaxis(np.sqrt(powers(received, halves)), 0, -2)
     over = peaks_over(outputs, length, threshold=threshold, fixed=fixed)
     peaks = outputs.argmax(axis=-1)
     scores = [_score(windows(received, peaks[..., i], length), halves[i]) for i in (0, 1)]
@@ -148,18 +150,21 @@ def paired_ghosts(
     """
     received, preamble = samples("received", received), conjugate_preamble(length, root)
     starts = count_lags(received, 2 * length)
-    first, second = map(abs, correlate_each(pad(received, length), preamble.reshape(2, -1)))
+    first, second = np.sqrt(powers(pad(received, length), preamble.reshape(2, -1)))
 
-    def pair(lag: int) -> FloatArray:
-        early = first[..., length + lag :][..., :starts]
-        return np.asarray(early + second[..., 2 * length - lag :][..., :starts])
+    # With the lags on the first axis, each term below is one unbroken stretch of memory.
+    first, second = (np.ascontiguousarray(np.moveaxis(each, -1, 0)) for each in (first, second))
 
-    best = np.zeros((*received.shape[:-1], starts))
+    def pair(lag: int, weight: float) -> FloatArray:
+        total = first[length + lag :][:starts] + second[2 * length - lag :][:starts]
+        return np.asarray(np.multiply(total, weight, out=total))
+
+    best = np.zeros((starts, *received.shape[:-1]))
     for bins in whole_bins(length, sample_rate_hz=sample_rate_hz, max_cfo_hz=max_cfo_hz):
         lag = bins * pow(int(root), -1, int(length)) % length
         near, far = np.array([length - lag, lag]) / math.hypot(length - lag, lag)
-        np.maximum(best, near * pair(lag) + far * pair(lag - length), out=best)
-    return _measure(received, best.argmax(axis=-1), preamble, sample_rate_hz, max_cfo_hz)
+        np.maximum(best, pair(lag, near) + pair(lag - length, far), out=best)
+    return _measure(received, best.argmax(axis=0), preamble, sample_rate_hz, max_cfo_hz)
 
 
 def whole_bins(length: int, *, sample_rate_hz: float, max_cfo_hz: float) -> range:
@@ -188,23 +193,26 @@ def joint_search(
     """
     received, preamble = samples("received", received), one_sequence("preamble", preamble)
     grid = search_grid_hz(len(preamble), sample_rate_hz=sample_rate_hz, max_cfo_hz=max_cfo_hz)
-    replicas = (apply_cfo(preamble, cfo_hz, sample_rate_hz=sample_rate_hz) for cfo_hz in grid)
-    best = np.zeros((*received.shape[:-1], count_lags(received, len(preamble))))
-    for output in correlate_each(received, replicas):
-        np.maximum(best, abs(output), out=best)
+    records = received.reshape(-1, received.shape[-1])
+    parts = np.array_split(grid, 1 + len(grid) * len(preamble) // _REPLICA_VALUES)
+    banks = (
+        apply_cfo(preamble, each, sample_rate_hz=sample_rate_hz) for each in parts if len(each)
+    )
+    best = reduce(np.maximum, (best_powers(records, bank) for bank in banks))
 
-    records, best = received.reshape(-1, received.shape[-1]), best.reshape(-1, best.shape[-1])
     start = best.argmax(axis=-1)
-    close = best > SHORTLIST_SHARE * best.max(axis=-1, keepdims=True)
-    tied = np.flatnonzero(close.sum(axis=-1) > 1)
+    close = best > SHORTLIST_SHARE**2 * best.max(axis=-1, keepdims=True)
+    tied = np.flatnonzero(np.count_nonzero(close, axis=-1) > 1)
     if len(tied):
-        ranked = np.argsort(-best[tied], axis=-1, kind="stable")[:, :_SHORTLIST_SIZE]
-        row, rank = np.nonzero(close[tied[:, None], ranked])
-        cut = records[tied[row, None], ranked[row, rank, None] + np.arange(len(preamble))]
+        row, lag = np.nonzero(close[tied])
+        lag = lag[np.lexsort((-best[tied[row], lag], row))]
+        rank = np.arange(len(row)) - np.searchsorted(row, row)
+        row, lag, rank = (each[rank < _SHORTLIST_SIZE] for each in (row, lag, rank))
+        cut = np.lib.stride_tricks.sliding_window_view(records, len(preamble), -1)[tied[row], lag]
         _, cut = _remove_cfo(cut, preamble, sample_rate_hz, max_cfo_hz)
-        refined = np.zeros(ranked.shape)
+        refined = np.zeros((len(tied), _SHORTLIST_SIZE))
         refined[row, rank] = abs(np.vecdot(preamble, cut))
-        start[tied] = ranked[np.arange(len(tied)), refined.argmax(axis=-1)]
+        start[tied] = lag[np.flatnonzero(rank == 0) + refined.argmax(axis=-1)]
     start = start.reshape(received.shape[:-1])[()]
     return _measure(received, start, preamble, sample_rate_hz, max_cfo_hz)
 

@@ -1,7 +1,11 @@
+import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +13,20 @@ import pytest
 from hypothesis import settings
 
 from synclib.cli import main
+from synclib.montecarlo.cluster import disconnect
 
 ROOT = Path(__file__).resolve().parents[1]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def own_cache(monkeypatch, tmp_path_factory):
+    """Keep checkpoints out of the user's cache, and the user's cluster out of the tests."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+    monkeypatch.delenv("SYNCLIB_SCHEDULER", raising=False)
+    monkeypatch.delenv("SYNCLIB_CHECKPOINTS", raising=False)
 
 
 @pytest.fixture
@@ -48,10 +61,10 @@ class Checkout:
     def __init__(self, path):
         self.path = path
         self.environment = os.environ | {"PYTHONPATH": str(path), "PYTHONDONTWRITEBYTECODE": "1"}
+        self.environment["XDG_CACHE_HOME"] = str(path.with_name("cache"))
+        # Numba's files are kept, which saves each copy from compiling.
         for name in ("synclib", "chapters", "docs", "_static"):
-            shutil.copytree(
-                ROOT / name, path / name, ignore=shutil.ignore_patterns("__pycache__", ".*")
-            )
+            shutil.copytree(ROOT / name, path / name, ignore=shutil.ignore_patterns("*.pyc", ".*"))
         for name in ("_config.yml", "_toc.yml", "pyproject.toml", "README.md"):
             shutil.copy(ROOT / name, path)
 
@@ -83,3 +96,58 @@ def snapshot():
         return {p.relative_to(folder).as_posix(): p.is_file() and p.read_bytes() for p in paths}
 
     return files
+
+
+class Cluster:
+    """A real ``dask scheduler`` and its ``dask worker`` processes, all on loopback."""
+
+    def __init__(self, folder):
+        self.folder, self.processes, self.address = folder, [], ""
+
+    def launch(self, *arguments, environment=None):
+        local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+        command = [sys.executable, "-m", "dask", *arguments, *local]
+        with (self.folder / "log").open("a") as log:
+            options = {"cwd": self.folder, "env": environment, "start_new_session": True}
+            self.processes.append(subprocess.Popen(command, stderr=log, **options))
+
+    def add_workers(self, count, environment=None):
+        from distributed import Client
+
+        for threads in range(1, count + 1):
+            self.launch("worker", self.address, f"--nthreads={threads}", environment=environment)
+        with Client(self.address, set_as_default=False) as client:
+            client.wait_for_workers(count, timeout=120)
+
+    @contextmanager
+    def running(self):
+        self.launch("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        try:
+            while not self.address:
+                assert self.processes[0].poll() is None, (self.folder / "log").read_text()
+                time.sleep(0.1)
+                with suppress(OSError, ValueError):
+                    text = (self.folder / "scheduler.json").read_text()
+                    self.address = json.loads(text)["address"]
+            yield self
+        finally:
+            disconnect()
+            for process in self.processes:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+
+
+@pytest.fixture
+def new_cluster(tmp_path_factory):
+    """A scheduler with no workers yet."""
+    with Cluster(tmp_path_factory.mktemp("dask")).running() as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def dask_cluster(tmp_path_factory):
+    """A scheduler and two workers, of one thread and of two."""
+    with Cluster(tmp_path_factory.mktemp("dask")).running() as cluster:
+        cluster.add_workers(2)
+        yield cluster

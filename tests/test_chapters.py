@@ -87,7 +87,7 @@ def test_every_listed_claim_is_in_the_ledger(shared, chapter):
     [
         (None, None),
         # This one moves a figure by 0.1% and changes no text.
-        (("correlation", "yield result if", "yield result * 1.001 if"), records.FIGURE),
+        (("correlation", "    return result if", "    return result * 1.001 if"), records.FIGURE),
         (("sequences", "[half, half.conj()]", "[half.conj(), half]"), records.FIGURE),
         (
             ("timing", "outputs > threshold * maximum", "outputs > 1.2 * threshold * maximum"),

@@ -15,8 +15,8 @@ def command(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     reached = []
 
-    def execute(source, target, parameters, **_):
-        reached.append(parameters)
+    def execute(jobs, runner):
+        reached.extend(job.parameters for job in jobs)
         raise KeyboardInterrupt
 
     monkeypatch.setattr(build, "execute", execute)
@@ -57,6 +57,17 @@ def command(capsys, monkeypatch, tmp_path):
         (f"{RUN} -p path_powers_db 0", "3 paths"),
         (f"{RUN} -f missing.yaml", "cannot read missing.yaml"),
         (f"{RUN} --workers 0", "workers must be"),
+        (f"{RUN} --sweep snr=1,2", "Did you mean 'snr_db'"),
+        (f"{RUN} --sweep snr_db", "looks like NAME=a,b,c"),
+        (f"{RUN} --sweep snr_db=1,,2", "looks like NAME=a,b,c"),
+        (f"{RUN} --sweep path_powers_db=[1,2", "looks like NAME=a,b,c"),
+        (f"{RUN} --sweep trials=1,000,2,000", "ambiguous"),
+        (f"{RUN} --sweep root=25,21", "at root = 21: root 21 shares"),
+        (f"{RUN} --sweep snr_db=1,1.0", "twice"),
+        (f"{RUN} --sweep seed=1 --sweep seed=2", "swept twice"),
+        (f"{RUN} --sweep seed=1,2 -p seed 3", "both by -p and by --sweep"),
+        (f"{RUN} --sweep seed={'1,' * 1001}", "the limit is 1,000"),
+        ("build --scheduler=", "empty"),
         ("build --workers two", "workers must be"),
         (f"build --out {__file__}/book", "is not a folder"),
     ],
@@ -91,8 +102,16 @@ def test_params(command):
 
 
 def test_the_library_loads_nothing_heavy():
-    code = "import sys, synclib.cli; print(*sys.modules)"
+    code = "import sys; from synclib import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "numpy" in loaded
     assert not {"scipy.signal", "scipy.stats"} & set(loaded)
     assert not {"matplotlib", "IPython", "nbformat", "papermill", "numba", "joblib"} & set(loaded)
+
+
+def test_help_does_not_even_load_numpy():
+    command = [sys.executable, "-X", "importtime", "-m", "synclib", "run", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--sweep" in result.stdout
+    assert "argparse" in result.stderr
+    assert "numpy" not in result.stderr

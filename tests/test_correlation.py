@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
 from synclib import ambiguity, correlate, periodic_correlate, segmented_correlate, zadoff_chu
-from synclib.correlation import correlate_each
+from synclib.correlation import best_powers, powers
 
 
 def sequences(low, high):
@@ -42,12 +42,11 @@ def test_result_type(signal, template, result):
     assert_allclose(output, 40_000, rtol=1e-6)
 
 
-def test_templates_of_mixed_precision_and_length(rng):
-    signal = rng.normal(size=40).astype("f4")
-    templates = [rng.normal(size=5).astype("f4"), rng.normal(size=9) + 1j]
-    single, double = correlate_each(signal, templates)
-    assert_allclose(single, np.correlate(signal, templates[0]), atol=1e-5)
-    assert_allclose(double, np.correlate(signal, templates[1]), atol=1e-12)
+def test_powers_of_a_bank_of_templates(rng):
+    signal, templates = rng.normal(size=(2, 40)).astype("f4"), rng.normal(size=(3, 9)) + 1j
+    expected = np.abs([[np.correlate(row, each) for row in signal] for each in templates]) ** 2
+    assert_allclose(powers(signal, templates), expected)
+    assert_allclose(best_powers(signal, templates), expected.max(axis=0))
 
 
 @given(sequences(1, 30).filter(np.any), st.floats(-0.5, 0.5))

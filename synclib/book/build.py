@@ -1,71 +1,100 @@
-"""The two jobs: build the whole book, or run one chapter with other parameters.
+"""The three jobs: build the whole book, run one chapter, or run it over a grid of parameters.
 
-Both work in a new temporary folder, so nothing is cached and the sources are never written.
+All work in a new temporary folder, so no old page is reused and the sources are never written.
 """
 
 import json
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from synclib.book import parameters, records, sources
-from synclib.book.execute import Progress, execute
+from synclib.book import grid, parameters, records, sources
+from synclib.book.execute import Job, Runner, execute
 from synclib.book.publish import check_destination, publish
 from synclib.book.render import render
-from synclib.errors import BuildError, InputError
+from synclib.book.resume import resumable
+from synclib.errors import InputError, RunError
 from synclib.recording.export import SUFFIXES
+from synclib.settings import Settings
 
 FRONT_PAGE = "html/index.html"
+SWEEP_TABLE = "sweep.csv"
 
 
-def build_book(out: Path, *, workers: int, progress: Progress) -> None:
+def build_book(out: Path, runner: Runner) -> None:
     """Execute every chapter and render the book into ``out``."""
-    # The opening page reads the other chapters' claims, so it comes last.
-    chapters = [*sources.chapters(), sources.INDEX]
-    names = [f"notebooks/{name}.ipynb" for name in chapters]
-    with _workshop(out, names + [each for name in chapters for each in _handed_over(name)]) as (
-        book,
-        result,
-    ):
+    chapters = sources.notebooks()
+    names = [FRONT_PAGE, "claims.json", *(f"notebooks/{name}.ipynb" for name in chapters)]
+    names += [each for name in chapters for each in _handed_over(name)]
+    with _workshop(out, names, runner, "build") as (book, result, runner):
+        sources.copy_to(book)
+        jobs = [Job(sources.notebook_path(n), book / "chapters" / f"{n}.ipynb") for n in chapters]
+        # The opening page reads the other chapters' claims, so it comes after them.
+        execute([each for each in jobs if each.source.stem != sources.INDEX], runner)
+        execute([each for each in jobs if each.source.stem == sources.INDEX], runner)
         (result / "notebooks").mkdir()
         claims = []
-        for name in chapters:
-            path = book / "chapters" / f"{name}.ipynb"
-            execute(sources.notebook_path(name), path, {}, workers=workers, progress=progress)
-            shutil.copyfile(path, result / "notebooks" / path.name)
-            notebook = records.read_notebook(path)
+        for job in jobs:
+            shutil.copyfile(job.target, result / "notebooks" / job.target.name)
+            notebook = records.read_notebook(job.target)
             records.export_preambles(notebook, result)
             claims += records.claims_in(notebook)
-        _finish(book, result, claims, progress)
+        _write_claims(result, claims)
+        runner.progress("rendering")
+        shutil.move(render(book), result / "html")
 
 
-def run_chapter(
-    chapter: str, given: Mapping[str, object], out: Path, *, workers: int, progress: Progress
-) -> None:
+def run_chapter(chapter: str, given: Mapping[str, object], out: Path, runner: Runner) -> None:
     """Execute one chapter with the ``given`` parameters, and write its results into ``out``."""
-    source = sources.notebook_path(chapter)
-    if chapter == sources.INDEX:
-        raise InputError("index only gathers the other chapters' claims; use 'synclib build'")
+    names = _files_of_a_run(chapter)
     setup = parameters.resolve(chapter, given)
-    values = setup.as_dict()
-    for caution in setup.cautions():
-        progress(f"caution: {caution}")
-    with _workshop(out, [source.name, "parameters.json", *_handed_over(chapter)]) as (book, result):
-        path = book / "chapters" / source.name
-        changes = {name: values[name] for name in given}
-        execute(source, path, changes, workers=workers, progress=progress)
-        shutil.copyfile(path, result / path.name)
-        notebook = records.read_notebook(path)
-        records.export(notebook, result / "figures", result / "data")
-        records.export_preambles(notebook, result)
-        _write_json(result / "parameters.json", values)
-        toc = f"format: jb-book\nroot: chapters/{chapter}\n"
-        (book / "_toc.yml").write_text(toc, encoding="utf-8")
-        _finish(book, result, records.claims_in(notebook), progress)
+    with _workshop(out, names, runner, setup) as (book, result, runner):
+        job = _prepare(chapter, setup, [*given], book, runner)
+        execute([job], runner)
+        runner.progress("rendering")
+        _deliver(job, setup, result)
+
+
+def sweep_chapter(
+    chapter: str,
+    given: Mapping[str, object],
+    axes: Mapping[str, Sequence[object]],
+    out: Path,
+    runner: Runner,
+) -> None:
+    """Run a chapter at every point of a grid, and gather the claims of all into one table."""
+    files = _files_of_a_run(chapter)
+    setups = grid.setups(chapter, given, axes)
+    runs = [f"runs/{n:0{len(str(len(setups)))}}" for n in range(1, len(setups) + 1)]
+    names = [SWEEP_TABLE, *(f"{run}/{name}" for run in runs for name in files)]
+    with _workshop(out, names, runner, setups) as (books, result, runner):
+        points = [{name: setup.as_dict()[name] for name in axes} for setup in setups]
+        jobs = [
+            _prepare(
+                chapter, setup, [*given, *axes], books / run, runner, f" ({grid.describe(at)})"
+            )
+            for setup, run, at in zip(setups, runs, points, strict=True)
+        ]
+        execute(jobs, runner)
+        runner.progress("rendering")
+        with ThreadPoolExecutor(runner.workers) as threads:
+            ledgers = list(threads.map(_deliver, jobs, setups, (result / run for run in runs)))
+        lines = [
+            row for each in zip(runs, points, ledgers, strict=True) for row in grid.rows(*each)
+        ]
+        records.write_csv(result / SWEEP_TABLE, [grid.header(axes), *lines])
+
+
+def _files_of_a_run(chapter: str) -> list[str]:
+    source = sources.notebook_path(chapter)
+    if chapter not in sources.chapters():
+        raise InputError(f"{chapter} has no parameters and no claims; use 'synclib build'")
+    return [FRONT_PAGE, "claims.json", "parameters.json", source.name, *_handed_over(chapter)]
 
 
 def _handed_over(chapter: str) -> list[str]:
@@ -77,24 +106,54 @@ def _handed_over(chapter: str) -> list[str]:
 
 
 @contextmanager
-def _workshop(out: Path, names: list[str]) -> Iterator[tuple[Path, Path]]:
-    """Give a copy of the book and a folder for results, and publish them if all goes well."""
-    check_destination(out, [FRONT_PAGE, "claims.json", *names])
-    with tempfile.TemporaryDirectory(prefix="synclib-") as folder:
+def _workshop(
+    out: Path, names: list[str], runner: Runner, work: object
+) -> Iterator[tuple[Path, Path, Runner]]:
+    """Give folders for the book and for results, and publish the results if all goes well."""
+    check_destination(out, names)
+    if runner.scheduler:
+        from synclib.montecarlo.cluster import check
+
+        check(runner.scheduler)
+    with (
+        resumable(runner, work) as runner,
+        tempfile.TemporaryDirectory(prefix="synclib-") as folder,
+    ):
         book, result = Path(folder, "book"), Path(folder, "result")
-        sources.copy_to(book)
         result.mkdir()
-        yield book, result
+        yield book, result, runner
         publish(result, out)
 
 
-def _finish(book: Path, result: Path, claims: list[dict[str, Any]], progress: Progress) -> None:
+def _prepare(
+    chapter: str, setup: Settings, changed: list[str], book: Path, runner: Runner, label: str = ""
+) -> Job:
+    """Set up a book of one chapter."""
+    for caution in setup.cautions():
+        runner.progress(f"caution{label}: {caution}")
+    sources.copy_to(book)
+    (book / "_toc.yml").write_text(f"format: jb-book\nroot: chapters/{chapter}\n", encoding="utf-8")
+    source, values = sources.notebook_path(chapter), setup.as_dict()
+    return Job(source, book / "chapters" / source.name, {k: values[k] for k in changed}, label)
+
+
+def _deliver(job: Job, setup: Settings, result: Path) -> list[dict[str, Any]]:
+    """Write everything that an executed chapter gives, and return its claims."""
+    notebook = records.read_notebook(job.target)
+    records.export(notebook, result / "figures", result / "data")
+    records.export_preambles(notebook, result)
+    shutil.copyfile(job.target, result / job.target.name)
+    _write_json(result / "parameters.json", setup.as_dict())
+    _write_claims(result, claims := records.claims_in(notebook))
+    shutil.move(render(job.target.parents[1]), result / "html")
+    return claims
+
+
+def _write_claims(result: Path, claims: list[dict[str, Any]]) -> None:
     repeated = [name for name, count in Counter(c["id"] for c in claims).items() if count > 1]
     if repeated:
-        raise BuildError(f"the claim {repeated[0]} is entered more than once")
+        raise RunError(f"the claim {repeated[0]} is entered more than once")
     _write_json(result / "claims.json", claims)
-    progress("rendering")
-    shutil.move(render(book), result / "html")
 
 
 def _write_json(path: Path, value: object) -> None:

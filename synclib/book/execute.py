@@ -1,8 +1,10 @@
-"""Execute one notebook through papermill."""
+"""Execute notebooks through papermill."""
 
 import logging
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,50 +12,93 @@ import nbformat
 import papermill
 
 from synclib.book import records
-from synclib.book.kernel import Kernel
-from synclib.errors import BuildError
-from synclib.montecarlo import WORKERS_VARIABLE
+from synclib.book.kernel import Kernels
+from synclib.errors import RunError
+from synclib.montecarlo.checkpoint import CHECKPOINTS_VARIABLE
+from synclib.montecarlo.workers import SCHEDULER_VARIABLE, WORKERS_VARIABLE
 
 Progress = Callable[[str], None]
+_OUR_ERRORS = ("InputError", "RunError")
 
 
-def execute(
-    source: Path, target: Path, parameters: Mapping[str, Any], *, workers: int, progress: Progress
-) -> None:
-    """Run ``source`` in the folder of ``target``, and save it there. A warning is an error."""
-    notebook = records.read_notebook(source)
+@dataclass(frozen=True)
+class Runner:
+    """Where the trials run, where their progress is saved, and who is told of it."""
+
+    workers: int
+    progress: Progress
+    scheduler: str = ""
+    checkpoints: Path | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """A notebook to run in the folder of ``target``, and to save there."""
+
+    source: Path
+    target: Path
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    label: str = ""
+    """What tells it from other runs of its chapter, in messages."""
+
+
+def execute(jobs: Sequence[Job], runner: Runner) -> None:
+    """Run the notebooks. A warning is an error, and the first error stops them all.
+
+    Much of a chapter is serial, such as its drawing. So two run at a time, each with half of the
+    workers, and the last has them all.
+    """
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    with Kernels() as kernels, ThreadPoolExecutor(min(2, runner.workers)) as lanes:
+        shares = [-(-runner.workers // 2)] * (len(jobs) - 1) + [runner.workers]
+        runs = [
+            lanes.submit(_execute, job, kernels, runner, workers)
+            for job, workers in zip(jobs, shares, strict=True)
+        ]
+        for run in as_completed(runs):
+            if error := run.exception():
+                kernels.stop()
+                raise error
+
+
+def _execute(job: Job, kernels: Kernels, runner: Runner, workers: int) -> None:
+    kernels.raise_if_stopping()
+    name = job.source.stem + job.label
+    notebook = records.read_notebook(job.source)
     section = ""
 
     def report(cell: Any, cell_index: int) -> None:
         nonlocal section
-        kernel.raise_if_interrupted()
+        kernels.raise_if_stopping()
         if cell.cell_type == "markdown" and (title := re.search(r"^##? (.+)", cell.source, re.M)):
             section = title[1]
-            progress(f"{source.stem} {100 * cell_index // len(notebook.cells):3d}%  {section}")
+            runner.progress(f"{name} {100 * cell_index // len(notebook.cells):3d}%  {section}")
 
     def refuse_warnings(cell: Any, **_: Any) -> None:
         if text := "".join(each.text for each in cell.outputs if each.get("name") == "stderr"):
-            raise BuildError(f"{source.stem} gave a warning in {section!r}:\n{text.strip()}")
+            raise RunError(f"{name} gave a warning in {section!r}:\n{text.strip()}")
 
-    logging.getLogger("papermill").setLevel(logging.ERROR)
-    with Kernel({WORKERS_VARIABLE: str(workers)}) as kernel:
-        try:
-            executed = papermill.execute_notebook(
-                str(source),
-                None,
-                parameters=dict(parameters),
-                cwd=str(target.parent),
-                progress_bar=False,
-                kernel_manager_class=kernel.manager_class(),
-                on_cell_start=report,
-                on_cell_executed=refuse_warnings,
-            )
-        except papermill.PapermillExecutionError as error:
-            cause = f"{error.ename}: {error.evalue}"
-            raise BuildError(f"{source.stem} failed in {section!r}: {cause}") from None
-        except RuntimeError as error:
-            raise BuildError(f"{source.stem}: the kernel died in {section!r}: {error}") from None
-    nbformat.write(_without_run_details(executed, notebook), target)
+    variables = {
+        WORKERS_VARIABLE: str(workers),
+        SCHEDULER_VARIABLE: runner.scheduler,
+        CHECKPOINTS_VARIABLE: str(runner.checkpoints or ""),
+    }
+    try:
+        executed = papermill.execute_notebook(
+            str(job.source),
+            None,
+            parameters=dict(job.parameters),
+            progress_bar=False,
+            kernel_manager_class=kernels.manager_class(job.target.parent, variables),
+            on_cell_start=report,
+            on_cell_executed=refuse_warnings,
+        )
+    except papermill.PapermillExecutionError as error:
+        cause = error.evalue if error.ename in _OUR_ERRORS else f"{error.ename}: {error.evalue}"
+        raise RunError(f"{name} failed in {section!r}: {cause}") from None
+    except RuntimeError as error:
+        raise RunError(f"{name}: the kernel died in {section!r}: {error}") from None
+    nbformat.write(_without_run_details(executed, notebook), job.target)
 
 
 def _without_run_details(executed: Any, original: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The Jupyter kernel that runs a chapter: this Python, this library, and a clean stop."""
+"""The Jupyter kernels that run the chapters: this Python, this library, and a clean stop."""
 
 import os
 import signal
@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any, Self
 
 from jupyter_client.kernelspec import KernelSpec
@@ -22,23 +23,21 @@ def child_environment() -> dict[str, str]:
     return environment | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
 
 
-class Kernel:
-    """A context in which to run one notebook.
+class Kernels:
+    """A context in which to run notebooks, from any threads.
 
     An exception in the middle of Jupyter's event loop leaves tasks and processes behind. So a
-    signal is passed on to the kernel, and becomes ``KeyboardInterrupt`` once that has shut down.
+    signal is passed on to the kernels, and becomes ``KeyboardInterrupt`` once they have shut down.
     """
 
-    def __init__(self, variables: Mapping[str, str]) -> None:
-        self._environment = child_environment() | dict(variables)
-        self._interrupted = False
-        self._process: subprocess.Popen[bytes] | None = None
+    def __init__(self) -> None:
+        self._environment = child_environment()
+        self._interrupted = self._stopping = False
+        self._processes: list[subprocess.Popen[bytes]] = []
         self._undo = ExitStack()
 
     def __enter__(self) -> Self:
-        # A fresh IPython folder keeps the user's start-up files out of the run.
-        home = tempfile.TemporaryDirectory(prefix="synclib-")
-        self._environment["IPYTHONDIR"] = self._undo.enter_context(home)
+        self._home = self._undo.enter_context(tempfile.TemporaryDirectory(prefix="synclib-"))
         for number in (signal.SIGINT, signal.SIGTERM):
             self._undo.callback(signal.signal, number, signal.signal(number, self._interrupt))
         return self
@@ -48,22 +47,32 @@ class Kernel:
         if self._interrupted:
             raise KeyboardInterrupt
 
-    def raise_if_interrupted(self) -> None:
-        """Stop between cells, where the kernel is idle and ignores signals."""
-        if self._interrupted:
+    def stop(self) -> None:
+        """Interrupt every kernel."""
+        self._stopping = True
+        for process in self._processes:
+            with suppress(OSError, ValueError):
+                process.send_signal(signal.SIGINT)
+
+    def raise_if_stopping(self) -> None:
+        """Stop between cells, where a kernel is idle and ignores signals."""
+        if self._stopping:
             raise InterruptedError
 
-    def manager_class(self) -> type[AsyncKernelManager]:
+    def manager_class(self, folder: Path, variables: Mapping[str, str]) -> type[AsyncKernelManager]:
         """Ignore the installed kernels: the one named python3 may be another environment's."""
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         spec = KernelSpec(argv=command, language="python")
+        # A fresh IPython folder keeps the user's start-up files out of the run.
+        home = {"IPYTHONDIR": tempfile.mkdtemp(dir=self._home)}
         # What a cell writes arrives as its output. The process's own streams would only echo it.
         ours = {
-            "env": self._environment,
+            "cwd": str(folder),
+            "env": self._environment | home | dict(variables),
             "stdout": subprocess.DEVNULL,
             "stderr": subprocess.DEVNULL,
         }
-        kernel = self
+        processes = self._processes
 
         class Manager(AsyncKernelManager):
             @property
@@ -72,12 +81,10 @@ class Kernel:
 
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 await super().start_kernel(**options | ours)
-                kernel._process = getattr(self.provisioner, "process", None)
+                processes.append(self.provisioner.process)  # type: ignore[union-attr]
 
         return Manager
 
     def _interrupt(self, *_: object) -> None:
         self._interrupted = True
-        if self._process:
-            with suppress(OSError, ValueError):
-                self._process.send_signal(signal.SIGINT)
+        self.stop()

@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -26,10 +27,11 @@ class Parameter:
     limits: str
 
 
+@cache
 def declared(chapter: str) -> list[Parameter]:
     """List a chapter's parameters."""
     path = sources.notebook_path(chapter)
-    if chapter == sources.INDEX:
+    if chapter not in sources.chapters():
         return []
     limits = {each.name: each.metadata for each in fields(_setup_class(chapter))}
     parameters = []

@@ -51,9 +51,9 @@ def export(notebook: Any, figures: Path, data: Path) -> None:
         rows = [row for series in record["series"] for row in _figure_rows({**common, **series})]
         columns = [key for key in _FIGURE_COLUMNS if any(key in row for row in rows)]
         table = [columns, *([row.get(key, "") for key in columns] for row in rows)]
-        _write_csv(data / f"{record['name']}.csv", table)
+        write_csv(data / f"{record['name']}.csv", table)
     for bundle in bundles(notebook, TABLE):
-        _write_csv(data / f"{bundle[TABLE]['name']}.csv", bundle[TABLE]["rows"])
+        write_csv(data / f"{bundle[TABLE]['name']}.csv", bundle[TABLE]["rows"])
 
 
 def export_preambles(notebook: Any, folder: Path) -> None:
@@ -73,7 +73,8 @@ def _figure_rows(series: Mapping[str, str]) -> Iterator[dict[str, str]]:
         yield {**series, **dict(zip(arrays, values, strict=True))}
 
 
-def _write_csv(path: Path, rows: list[list[Any]]) -> None:
+def write_csv(path: Path, rows: list[list[Any]]) -> None:
+    """Write a table that a spreadsheet opens as it is."""
     # Without a byte-order mark, Excel garbles "Δf" and "±".
     with path.open("w", newline="", encoding="utf-8-sig") as file:
         csv.writer(file).writerows([_inert(cell) for cell in row] for row in rows)

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from synclib.book.kernel import child_environment
-from synclib.errors import BuildError
+from synclib.errors import RunError
 
 
 def render(book: Path) -> Path:
@@ -22,5 +22,5 @@ def render(book: Path) -> Path:
     )
     if result.returncode:
         problems = re.findall(r".*(?:WARNING|ERROR|CRITICAL).*", result.stderr)
-        raise BuildError("rendering failed:\n" + ("\n".join(problems) or result.stderr.strip()))
+        raise RunError("rendering failed:\n" + ("\n".join(problems) or result.stderr.strip()))
     return book / "_build" / "html"

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from synclib.cli import chapters, recordings
 from synclib.cli.terminal import tell
-from synclib.errors import BuildError, InputError, unknown_name
+from synclib.errors import InputError, RunError, unknown_name
 
 _COMMANDS = {
     "build": chapters.build,
@@ -36,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except InputError as error:
         _exit(2, f"error: {error}")
-    except (BuildError, OSError) as error:
+    except (RunError, OSError) as error:
         _exit(1, f"error: {error}")
     except KeyboardInterrupt:
         _exit(130, "interrupted")

@@ -2,9 +2,15 @@
 
 import argparse
 import json
+import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from synclib.cli.terminal import path_argument, progress
+from synclib.errors import InputError
+
+if TYPE_CHECKING:
+    from synclib.book.execute import Runner
 
 
 def declare(
@@ -29,36 +35,49 @@ def declare(
         default=[],
         help="a YAML or JSON file of parameters; a later file overrides an earlier one",
     )
+    run.add_argument(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="NAME=a,b,c",
+        help="run once for each value, and gather the results in sweep.csv; repeat it for a grid",
+    )
     for command, default in ((build, "_build"), (run, "_runs/CHAPTER")):
         command.add_argument("--out", type=path_argument, metavar="DIR", help=f"default: {default}")
         command.add_argument("--workers", metavar="N", help="default: one per core, up to 8")
+        command.add_argument(
+            "--scheduler", metavar="ADDRESS", help="run the trials on this Dask cluster"
+        )
     params.add_argument("chapter", metavar="CHAPTER", nargs="?", help="default: all of them")
 
 
 def build(options: argparse.Namespace) -> None:
     """Execute every chapter and render the book."""
     from synclib.book.build import FRONT_PAGE, build_book
-    from synclib.montecarlo import count_workers
 
     out = options.out or Path("_build")
-    build_book(out, workers=count_workers(options.workers), progress=progress())
+    build_book(out, _runner(options))
     print(out / FRONT_PAGE)
 
 
 def run(options: argparse.Namespace) -> None:
-    """Run one chapter with your own parameters."""
-    from synclib.book.build import FRONT_PAGE, run_chapter
+    """Run one chapter with your own parameters, or over a grid of them."""
+    from synclib.book.build import FRONT_PAGE, SWEEP_TABLE, run_chapter, sweep_chapter
+    from synclib.book.grid import read_sweeps
     from synclib.book.parameter_file import read_parameter_file, without_repeats
-    from synclib.montecarlo import count_workers
 
     given: dict[str, object] = {}
     for path in options.file:
         given |= read_parameter_file(path)
-    given |= without_repeats(((k, v.strip()) for k, v in options.parameter), "the command line")
+    typed = without_repeats(((k, v.strip()) for k, v in options.parameter), "the command line")
     out = options.out or Path("_runs", options.chapter)
-    workers = count_workers(options.workers)
-    run_chapter(options.chapter, given, out, workers=workers, progress=progress())
-    print(out / FRONT_PAGE)
+    if axes := read_sweeps(options.sweep):
+        for name in axes.keys() & typed.keys():
+            raise InputError(f"{name} is given both by -p and by --sweep")
+        sweep_chapter(options.chapter, given | typed, axes, out, _runner(options))
+    else:
+        run_chapter(options.chapter, given | typed, out, _runner(options))
+    print(out / (SWEEP_TABLE if axes else FRONT_PAGE))
 
 
 def params(options: argparse.Namespace) -> None:
@@ -73,3 +92,13 @@ def params(options: argparse.Namespace) -> None:
             notes = {"unit": each.unit, "range": each.limits}
             details = "; ".join(f"{name}: {note}" for name, note in notes.items() if note)
             print(f"      {each.meaning}" + (f" ({details})" if details else ""))
+
+
+def _runner(options: argparse.Namespace) -> "Runner":
+    from synclib.book.execute import Runner
+    from synclib.montecarlo.workers import SCHEDULER_VARIABLE, count_workers
+
+    if options.scheduler is not None and not options.scheduler.strip():
+        raise InputError("the address after --scheduler is empty")
+    scheduler = options.scheduler or os.environ.get(SCHEDULER_VARIABLE, "")
+    return Runner(count_workers(options.workers), progress(), scheduler)

@@ -106,7 +106,7 @@ def scan(options: argparse.Namespace) -> None:
 
 def find(options: argparse.Namespace) -> None:
     """Find every occurrence of a known preamble in a recording."""
-    from synclib.montecarlo import prepare_process
+    from synclib._process import one_thread
     from synclib.recording.preamble import read_preamble
     from synclib.stream import Finder
 
@@ -114,7 +114,7 @@ def find(options: argparse.Namespace) -> None:
         raise InputError(f"--block-size must be from 1 to {MAX_BLOCK_SAMPLES:,}")
     own_rate_hz = _hertz("--preamble-rate", options.preamble_rate)
     max_cfo_hz = _hertz("--max-cfo", options.max_cfo)
-    with _open(options) as recording, prepare_process().limit(limits=1):
+    with _open(options) as recording, one_thread:
         rate_hz = recording.known_rate_hz()
         preamble = read_preamble(options.preamble, rate_hz, own_rate_hz)
         if recording.count < len(preamble.values):

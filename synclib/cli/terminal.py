@@ -22,7 +22,11 @@ def tell(message: str) -> None:
 def progress() -> Callable[[str], None]:
     """Return a function that reports a step, with the time since this call."""
     began = time.monotonic()
-    return lambda text: print(f"[{time.monotonic() - began:4.0f} s] {text}", file=sys.stderr)
+
+    def report(text: str) -> None:  # in one write, since two chapters report at once
+        sys.stderr.write(f"[{time.monotonic() - began:4.0f} s] {text}\n")
+
+    return report
 
 
 def row(cells: Sequence[object], header: Sequence[str]) -> str:

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from synclib._arrays import Array, ComplexArray, FloatArray
+from synclib._arrays import Array, ComplexArray, FloatArray, energy
 from synclib.lte.signals import GROUPS, PSS, sss
 
 MAX_CROWD = 6
@@ -23,10 +23,14 @@ def words() -> FloatArray:
 
 def explained(guesses: FloatArray, sums: ComplexArray) -> FloatArray:
     """Return the energy of each guess that a fit to the parts of ``sums[..., value]`` explains."""
-    parts = np.stack([sums.real, sums.imag], axis=-1)
+    parts = np.ascontiguousarray(sums, complex)[..., None].view(float)
     basis, strengths, _ = np.linalg.svd(parts, full_matrices=False)
-    basis *= (strengths > 1e-9 * strengths[..., :1])[..., None, :]
-    return np.asarray(np.sum((guesses @ basis) ** 2, axis=-1))
+    basis = basis.mT * (strengths > 1e-9 * strengths[..., :1])[..., None]
+    if guesses.ndim == 2:  # One large product is much faster than several small ones.
+        fits = (basis.reshape(-1, basis.shape[-1]) @ guesses.T).reshape(*basis.shape[:-1], -1)
+    else:
+        fits = basis @ guesses.mT
+    return np.asarray(fits[..., 0, :] ** 2 + fits[..., 1, :] ** 2)
 
 
 def members(sums: ComplexArray, level: float) -> dict[int, float]:
@@ -36,26 +40,27 @@ def members(sums: ComplexArray, level: float) -> dict[int, float]:
     they fit best, and then the weakest is dropped until all that are left pass.
     """
     seen = sums != 0
-    known, sums = words().reshape(-1, len(sums))[:, seen], sums[seen]
+    known, sums = words().reshape(-1, len(sums)), sums[seen]
+    known = known if seen.all() else known[:, seen]
     chosen: list[int] = []
+    rest = sums
     for _ in range(MAX_CROWD):
-        rest = _without(sums, known[chosen])
         fits = (known @ rest.real) ** 2 + (known @ rest.imag) ** 2
         fits[chosen] = -1
         chosen.append(int(fits.argmax()))
+        rest = sums - _duals(known[chosen]) @ sums @ known[chosen]
     while chosen:
-        scores = {}
-        for index in chosen:
-            others = known[[each for each in chosen if each != index]]
-            word, rest = _without(known[index], others), _without(sums, others)
-            scores[index] = float(explained(word[None], rest)[0] / max(word @ word, 1))
-        weakest = min(chosen, key=scores.__getitem__)
-        if scores[weakest] > level:
-            return scores
-        chosen.remove(weakest)
+        # A word's dual points along the part of it that the other words cannot make.
+        duals = _duals(known[chosen])
+        own, gains = duals / energy(duals)[:, None], duals @ sums
+        beside_others = sums - gains @ known[chosen] + gains[:, None] * own
+        scores = explained(own[:, None], beside_others)[:, 0] / np.maximum(energy(own), 1)
+        if scores.min() > level:
+            return dict(zip(chosen, scores.tolist(), strict=True))
+        del chosen[int(scores.argmin())]
     return {}
 
 
-def _without(values: Array, rows: FloatArray) -> Array:
-    ridge = 1e-9 * np.eye(len(rows))
-    return np.asarray(values - np.linalg.solve(rows @ rows.T + ridge, rows @ values) @ rows)
+def _duals(rows: FloatArray) -> Array:
+    """Return the rows that give each word's gain in a least-squares fit."""
+    return np.asarray(np.linalg.inv(rows @ rows.T + 1e-9 * np.eye(len(rows))) @ rows)

@@ -1,6 +1,5 @@
 """The first stage: where in time and frequency does a primary signal come back every 5 ms?"""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,7 +8,8 @@ from scipy import ndimage
 
 from synclib._arrays import Array, FloatArray, IntArray
 from synclib.channel import apply_cfo
-from synclib.correlation import scores_each
+from synclib.correlation import score_parts, scores_each
+from synclib.lte import creep
 from synclib.lte.signals import HALF_FRAME, PSS, RATE_HZ, SYMBOL, waveform
 from synclib.lte.symbols import Track, summit
 
@@ -26,13 +26,15 @@ def pss_surface(
     the best over all the rates of creep within ``±max_ppm``.
     """
     count = _count_rows(signal)
-    margin = _margin(count, max_ppm)
+    margin = creep.margin(count, max_ppm)
     rows = _rows(signal, lags.start - margin, len(lags) + 2 * margin)
     shifted = apply_cfo(replicas[:, None], grid_hz, sample_rate_hz=RATE_HZ).reshape(-1, SYMBOL)
     surface = np.empty((len(shifted), len(lags)), signal.real.dtype)
-    for best, scores in zip(surface, scores_each(rows, shifted, SYMBOL), strict=True):
-        _fold(scores, max_ppm).max(axis=0, out=best)
-    return surface.reshape(len(replicas), len(grid_hz), -1) / count
+    weights, outputs = score_parts(rows, shifted, SYMBOL)
+    weights /= count
+    for best, output in zip(surface, outputs, strict=True):
+        creep.best_line(output, weights, max_ppm, best)
+    return surface.reshape(len(replicas), len(grid_hz), -1)
 
 
 def peaks(
@@ -61,7 +63,7 @@ def peaks_beside(signal: Array, known: Track, count: int) -> Iterator[Track]:
 
 def lags_near(position: float, before: int, signal: Array, max_ppm: float) -> list[range]:
     """List the lags of a surface that see any of the samples from ``before`` a PSS to its end."""
-    margin = SYMBOL + 2 * _reach(_count_rows(signal), max_ppm) + 16
+    margin = SYMBOL + 2 * creep.reach(_count_rows(signal), max_ppm) + 16
     first = (round(position) - before - margin) % HALF_FRAME
     last = first + min(before + 2 * margin, HALF_FRAME)
     return [
@@ -71,16 +73,6 @@ def lags_near(position: float, before: int, signal: Array, max_ppm: float) -> li
 
 def _count_rows(signal: Array) -> int:
     return -(-(len(signal) - SYMBOL + 1) // HALF_FRAME)
-
-
-def _reach(rows: int, max_ppm: float) -> int:
-    """Return the most samples by which a peak can creep from the first row to the last."""
-    return math.ceil((rows - 1) * HALF_FRAME * max_ppm * 1e-6)
-
-
-def _margin(rows: int, max_ppm: float) -> int:
-    """Return the lags that a fold needs on each side: the reach, and room for its rounding."""
-    return _reach(rows, max_ppm) + 2 * (rows - 1).bit_length()
 
 
 def _rows(signal: Array, first: int, lags: int) -> Array:
@@ -94,31 +86,6 @@ def _cut(signal: Array, starts: IntArray, lags: int) -> Array:
         piece = signal[max(start, 0) : max(start + len(row), 0)]
         row[max(-start, 0) :][: len(piece)] = piece
     return rows
-
-
-def _fold(scores: FloatArray, max_ppm: float) -> FloatArray:
-    """Add the rows along every straight line, as ``[creep, lag]``.
-
-    A line is two half lines, and neighbouring lines share their halves. So the work grows as
-    ``rows·log(rows)``, not as ``rows²``. The result is narrower by the margin at both ends.
-    """
-    count, width = scores.shape
-    if count == 1:
-        return scores
-    half, reach, margin = count // 2, _reach(count, max_ppm), _margin(count, max_ppm)
-    early, late = _fold(scores[:half], max_ppm), _fold(scores[half:], max_ppm)
-    early_start, late_start = (margin - _margin(each, max_ppm) for each in (half, count - half))
-    total = np.empty((2 * reach + 1, width - 2 * margin), scores.dtype)
-    for creep, line in enumerate(total, -reach):
-        slope, middle = creep / (count - 1), round(creep / (count - 1) * half)
-        first = min(max(len(early) // 2 + round(slope * (half - 1)), 0), len(early) - 1)
-        second = min(max(len(late) // 2 + creep - middle, 0), len(late) - 1)
-        np.add(
-            early[first, early_start:][: len(line)],
-            late[second, late_start + middle :][: len(line)],
-            out=line,
-        )
-    return total
 
 
 def _highest(plane: FloatArray, count: int) -> list[tuple[int, int]]:
@@ -136,7 +103,7 @@ def _highest(plane: FloatArray, count: int) -> list[tuple[int, int]]:
 def _with_creep(signal: Array, track: Track, max_ppm: float) -> Track:
     """Find again the line along which a peak of the surface was summed."""
     count = _count_rows(signal)
-    if not (reach := _reach(count, max_ppm)):
+    if not (reach := creep.reach(count, max_ppm)):
         return track
     replica = REPLICAS[track.sector] * track.rotor(np.arange(SYMBOL))
     rows = _rows(signal, round(track.position) - reach, 2 * reach + 1)

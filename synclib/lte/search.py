@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from synclib._arrays import Array, FloatArray, samples
+from synclib._process import one_thread
 from synclib.errors import InputError
 from synclib.lte import front_end, primary, secondary
 from synclib.lte.cancel import Component
@@ -99,8 +99,7 @@ def scan(
         raise InputError("a scan needs one row of complex samples, with both I and Q")
     check_span(len(signal), sample_rate_hz)
     check_options(max_cfo_hz, max_clock_ppm, false_alarm_rate)
-    # The matrices are small, so threads only wait for each other, and badly on a busy machine.
-    with threadpool_limits(1):
+    with one_thread:
         return _scan(signal, sample_rate_hz, max_cfo_hz, max_clock_ppm, false_alarm_rate)
 
 

@@ -53,8 +53,8 @@ def threshold(values: int, chance: float) -> float:
 
 def identify(signal: Array, track: Track) -> Identity:
     """Return the least likely of all guesses to have scored as it did by chance."""
-    plain, weighted = _equalise(signal, track)
-    scores, values = _score(weighted, track)
+    sums = _equalise(signal, track)
+    (plain_scores, scores), values = _score(sums, track)
 
     def reading(layout: int, word: int, score: float) -> Identity:
         first_half, group = divmod(word, GROUPS)
@@ -62,10 +62,10 @@ def identify(signal: Array, track: Track) -> Identity:
 
     readings = [reading(i, int(row.argmax()), float(row.max())) for i, row in enumerate(scores)]
     best = min(readings, key=lambda each: each.log_chance)
-    tops = _score(plain, track)[0].max(axis=-1) * values
+    tops = plain_scores.max(axis=-1) * values
     layout = int(tops.argmax())
     if best.log_chance > math.log(_CROWD_CHANCE) and tops[layout] > _CROWD_HINT:
-        found = crowd.members(plain[layout], threshold(int(values[layout]), _CROWD_CHANCE))
+        found = crowd.members(sums[0, layout], threshold(int(values[layout]), _CROWD_CHANCE))
         for index, score in found.items():
             if index // (2 * GROUPS) == track.sector:
                 readings.append(reading(layout, index % (2 * GROUPS), score))
@@ -74,13 +74,13 @@ def identify(signal: Array, track: Track) -> Identity:
 
 def guess_scores(signal: Array, track: Track) -> FloatArray:
     """Score every guess on its own, as ``[layout, first half, group]``."""
-    return _score(_equalise(signal, track)[1], track)[0].reshape(len(LAYOUTS), 2, GROUPS)
+    return np.reshape(_score(_equalise(signal, track), track)[0][1], (len(LAYOUTS), 2, GROUPS))
 
 
-def _equalise(signal: Array, track: Track) -> tuple[ComplexArray, ComplexArray]:
+def _equalise(signal: Array, track: Track) -> ComplexArray:
     """Equalise the symbols where an SSS could be, and add up the even and the odd half frames.
 
-    Both results are ``[layout, 124]``. In the second, each carrier is divided by its power.
+    The result is ``[2, layout, 124]``. In its second half, each carrier is divided by its power.
     """
     symbols = track.carriers(signal, [0, *(layout.gap for layout in LAYOUTS)])
     # With equal energies, one burst of interference cannot outweigh the other half frames.
@@ -89,16 +89,16 @@ def _equalise(signal: Array, track: Track) -> tuple[ComplexArray, ComplexArray]:
     products = symbols[1:] * channel.conj()
     sums = np.stack([products[:, half::2].sum(axis=1) for half in (0, 1)], axis=1)
     power = np.sum(abs(symbols[1:]) ** 2, axis=1, keepdims=True) + 1 / len(CARRIERS)
-    return sums.reshape(len(LAYOUTS), -1), (sums / power).reshape(len(LAYOUTS), -1)
+    return np.reshape([sums, sums / power], (2, len(LAYOUTS), -1))
 
 
 def _score(sums: ComplexArray, track: Track) -> tuple[FloatArray, IntArray]:
-    """Score the words of a sector, as ``[layout, word]``, and count each layout's values.
+    """Score the words of a sector, as ``[2, layout, word]``, and count each layout's values.
 
     A score is the share of the word's energy that a least-squares fit to the real and imaginary
     parts of the sums explains. For a wrong word that follows a beta distribution, whatever the
     power of the noise, and even if the "noise" is another cell's real-valued SSS.
     """
-    halves = sums.reshape(len(LAYOUTS), 2, -1).any(axis=-1).sum(axis=-1)
+    halves = sums[0].reshape(len(LAYOUTS), 2, -1).any(axis=-1).sum(axis=-1)
     values = np.maximum(halves, 1) * len(CARRIERS)
     return crowd.explained(crowd.words()[track.sector], sums) / values[:, None], values

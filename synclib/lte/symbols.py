@@ -56,9 +56,9 @@ class Track:
         starts = nearest + firsts
         inside = (starts >= 0) & (starts <= len(signal) - SYMBOL)
         cuts = np.lib.stride_tricks.sliding_window_view(signal, SYMBOL)[starts * inside]
-        cuts = cuts * self.rotor(-(firsts + np.arange(SYMBOL)))[:, None]
-        spectra = fft.fft(cuts, norm="forward", overwrite_x=True)[..., CARRIERS]
-        return np.asarray(spectra * ramp(nearest - positions - _BACK_OFF) * inside[..., None])
+        spectra = fft.fft(cuts * self.rotor(-np.arange(SYMBOL)), norm="forward", overwrite_x=True)
+        spectra = spectra.take(CARRIERS, axis=-1) * ramp(nearest - positions - _BACK_OFF)
+        return np.asarray(spectra * (self.rotor(-firsts) * inside)[..., None])
 
 
 def fit_paths(channel: ComplexArray) -> ComplexArray:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from synclib import correlate, zadoff_chu
-from synclib.lte import primary
+from synclib.lte import creep, primary
 from synclib.lte.downlink import downlink
 from synclib.lte.signals import LAYOUTS, PSS, pilots, sss, waveform
 
@@ -66,11 +66,10 @@ def test_mirror_images_of_the_primary_signals():
 
 @pytest.mark.parametrize("rows", [1, 2, 3, 7, 16, 33])
 def test_the_fold_follows_every_straight_line(rows):
-    reach, margin = primary._reach(rows, 125), primary._margin(rows, 125)
-    for creep in range(-reach, reach + 1):
-        line = margin + 10 + creep * np.arange(rows) / max(rows - 1, 1)
+    reach, margin = creep.reach(rows, 125), creep.margin(rows, 125)
+    for last in range(-reach, reach + 1):
+        line = margin + 10 + last * np.arange(rows) / max(rows - 1, 1)
         # A peak of the primary signal is about two samples wide.
         scores = np.sinc(62 / 128 * (np.arange(2 * margin + 21) - line[:, None])) ** 2
-        total = primary._fold(scores, 125)
-        assert total.shape == (2 * reach + 1, 21)
-        assert total[:, 10].max() > 10 ** (-1 / 10) * rows
+        creep.best_line(scores, np.ones_like(scores), 125, total := np.empty(21))
+        assert total[10] > 10 ** (-1 / 10) * rows

@@ -4,7 +4,8 @@ import numpy as np
 
 from synclib._arrays import Array
 from synclib.fading import fade, rayleigh_gains
-from synclib.montecarlo import Estimate, simulate
+from synclib.montecarlo import Estimate
+from synclib.montecarlo.sweep import simulate_point
 from synclib.studies.cazac_cfo.parameters import Setup
 
 DRAWS = 2_000
@@ -17,7 +18,7 @@ def measure(setup: Setup) -> dict[str, Estimate]:
     """Estimate the ``correlation``, the share ``below`` each level, and each path's ``power``."""
     taps = setup.profile.delays_samples(_RATE_HZ).round().astype(int)
 
-    def trial(_: None, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    def trial(count: int, rng: np.random.Generator) -> dict[str, Array]:
         gains = rayleigh_gains((count,), CYCLES, doppler_hz=1, rng=rng)
         impulses = np.zeros((count, taps.max() + 1))
         impulses[:, 0] = 1
@@ -28,5 +29,4 @@ def measure(setup: Setup) -> dict[str, Estimate]:
             "power": abs(responses[:, taps]) ** 2,
         }
 
-    found = simulate(trial, [None], trials=DRAWS, seed=setup.seed, stream="channel", chunk=50)
-    return {name: each[0] for name, each in found.items()}
+    return simulate_point(trial, trials=DRAWS, seed=setup.seed, stream="channel", chunk=50)

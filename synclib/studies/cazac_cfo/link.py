@@ -44,7 +44,8 @@ class Records:
         """Return a window of each record, at each SNR: ``[trial, SNR, sample]``."""
         starts = np.broadcast_to(self.margin + np.asarray(start), len(self.clean))
         clean, noise = (windows(each, starts, length)[:, None] for each in (self.clean, self.noise))
-        return np.asarray(clean + 10 ** (-np.atleast_1d(snr_db)[:, None] / 20) * noise)
+        scaled = (10 ** (-np.atleast_1d(snr_db)[:, None] / 20) * noise.view(float)).view(complex)
+        return np.asarray(np.add(scaled, clean, out=scaled))
 
     def gains_at(self, position: int) -> ComplexArray:
         """Return the true gains at one instant, as ``[trial, path]``."""
@@ -80,7 +81,7 @@ def send(
     The data on both sides is Gaussian, as the samples of an OFDM symbol nearly are. In fading,
     ``late`` delays each record by a further fraction of a sample.
     """
-    for_gains, for_noise, for_data = np.random.default_rng(seed).spawn(3)
+    for_gains, for_noise, for_data = np.random.default_rng(np.random.SFC64(seed)).spawn(3)
     length, margin = burst.shape[-1], 0
     clean, gains = np.broadcast_to(burst, (count, length)), np.ones((count, 1, 1), complex)
     if channel.profile:

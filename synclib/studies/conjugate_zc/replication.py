@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from synclib._arrays import Array, ComplexArray, FloatArray
-from synclib.correlation import correlate, correlate_each
+from synclib.correlation import correlate, powers
 from synclib.montecarlo import Estimate, simulate
 from synclib.sequences import conjugate_preamble, zadoff_chu
 from synclib.studies.conjugate_zc.link import Link, transmit
@@ -54,9 +54,9 @@ def _proposed(
 ) -> dict[str, Array]:
     sent = {name: each for name, each in preambles(setup).items() if name in (*rivals, "conjugate")}
     records, truth = transmit(setup, link, sent, count, rng)
-    outputs = correlate_each(records["conjugate"], sent["conjugate"].reshape(2, -1))
-    starts = rule_starts(setup, np.stack([abs(output) for output in outputs], axis=-2))
-    starts |= {name: abs(correlate(records[name], sent[name])).argmax(axis=-1) for name in rivals}
+    outputs = np.sqrt(powers(records["conjugate"], sent["conjugate"].reshape(2, -1)))
+    starts = rule_starts(setup, np.moveaxis(outputs, 0, -2))
+    starts |= {name: powers(records[name], sent[name][None])[0].argmax(axis=-1) for name in rivals}
     return {name: truth.timed(start) for name, start in starts.items()}
 
 

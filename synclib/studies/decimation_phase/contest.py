@@ -10,6 +10,7 @@ import numpy as np
 from synclib._arrays import Array, ComplexArray, FloatArray, IntArray
 from synclib.channel import complex_noise
 from synclib.montecarlo import Estimate, simulate
+from synclib.montecarlo.sweep import simulate_point
 from synclib.standards import PROFILES, Profile
 from synclib.studies.decimation_phase.designs import SPACING_HZ
 from synclib.studies.decimation_phase.link import Draws, record_samples
@@ -114,7 +115,7 @@ def replica_errors(
     There is noise but no fading, and every trial counts.
     """
 
-    def trial(_: None, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    def trial(count: int, rng: np.random.Generator) -> dict[str, Array]:
         seed = int(rng.integers(2**63))
         errors: dict[str, list[Array]] = {name: [] for name in REPLICA_TESTS}
         for carriers in sequences:
@@ -128,10 +129,10 @@ def replica_errors(
         return {name: np.stack(each, axis=1) ** 2 for name, each in errors.items()}
 
     chunk = _chunk(setup, len(snr_db))
-    result = simulate(
-        trial, [None], trials=setup.costly_trials, seed=setup.seed, stream="replicas", chunk=chunk
+    result = simulate_point(
+        trial, trials=setup.costly_trials, seed=setup.seed, stream="replicas", chunk=chunk
     )
-    return {name: square[0].root() for name, square in result.items()}
+    return {name: square.root() for name, square in result.items()}
 
 
 def _replicas(carriers: Array, phases: int = 1) -> ComplexArray:

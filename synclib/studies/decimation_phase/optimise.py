@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
-from threadpoolctl import threadpool_limits
 
 from synclib._arrays import Array, ComplexArray, FloatArray, IntArray
+from synclib._process import one_thread
 from synclib.studies.decimation_phase.designs import (
     SET_SIZE,
     SOURCE_LENGTH,
@@ -155,7 +155,7 @@ def optimise(length: int, max_offset_hz: float, aims: Aims, *, seed: int) -> Int
     cost = Cost(length, max_offset_hz, aims.for_length(length))
     angles = np.random.default_rng(seed).uniform(-np.pi, np.pi, (SET_SIZE, length - 1))
     mean, square = np.zeros_like(angles), np.zeros_like(angles)
-    with threadpool_limits(1):
+    with one_thread:
         for step in range(STEPS):
             gradient = np.round(cost(angles)[1] * 2**15)
             mean += 0.1 * (gradient - mean)

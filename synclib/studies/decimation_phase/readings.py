@@ -5,7 +5,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from synclib.montecarlo import map_in_workers
+from synclib.montecarlo.sweep import map_in_workers
 from synclib.ofdm import MAPPINGS, ORDERS
 from synclib.studies.decimation_phase.criteria import Outcomes, judge
 from synclib.studies.decimation_phase.evidence import Reading, gather
@@ -118,7 +118,7 @@ def survey(default: Reading, phases: int, seed: int) -> Survey:
     layouts: dict[tuple[str, str], list[Reading]] = {}
     for each in dict.fromkeys([*FAIR, default, *one_change(default).values()]):
         layouts.setdefault((each.reordering, each.mapping), []).append(each)
-    parts = map_in_workers(partial(_judge_all, phases=phases, seed=seed), layouts.values())
+    parts = map_in_workers(partial(_judge_all, phases=phases, seed=seed), [*layouts.values()])
     return Survey(default, {reading: each for part in parts for reading, each in part.items()})
 
 

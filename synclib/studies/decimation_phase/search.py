@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from synclib._arrays import Array, FloatArray, IntArray
-from synclib.montecarlo import map_in_workers
+from synclib.montecarlo.sweep import map_in_workers
 from synclib.studies.decimation_phase import designs
 from synclib.studies.decimation_phase.designs import Design
 from synclib.studies.decimation_phase.parameters import Setup

@@ -22,8 +22,10 @@ from synclib.studies.node_b_sync.world import Arrivals
 GUARD_CHIPS = 16
 """The cyclic receiver starts this early, so that a burst may be early too."""
 _WIDE_WINDOW = 96
-_RECORDS_A_BLOCK = 512
 _TABLE_STEPS = 1024
+_AROUND = np.arange(-7, 9)
+_PULSES = detector.pulse(_AROUND - np.arange(_TABLE_STEPS)[:, None] / _TABLE_STEPS)
+_NEAR_PULSES = _PULSES[:, 4:-4].copy()
 Model = Callable[[Setup, Schedule, Arrivals, np.random.Generator], Reports]
 
 
@@ -31,19 +33,22 @@ def by_waveform(
     setup: Setup, schedule: Schedule, heard: Arrivals, rng: np.random.Generator
 ) -> Reports:
     """Add up the real bursts in noise, and run the real correlator, which measures the noise."""
+    from synclib._kernels.paths import convolve
+
     pair, extension, size = setup.pair, setup.extension_chips, setup.length
     bursts = [cec_burst(pair, extension, shift=m * extension) for m in range(setup.offsets)]
     reach = _reach(setup) if schedule.width is None else 0
     start, length = -(reach or GUARD_CHIPS), len(bursts[0]) + 2 * reach
     bounds = np.searchsorted(heard.record, np.arange(len(heard.noise) + 1))
-    chips, taps = _taps(heard.delay_chips[:, None] + _path_delays(setup) - start, heard.gains, 8)
+    chips, taps = _taps(heard.delay_chips[:, None] + _path_delays(setup) - start, heard.gains)
 
     def record(index: int) -> ComplexArray:
         total = complex_noise((length,), power=heard.noise[index], rng=rng)
         for i in range(bounds[index], bounds[index + 1]):
             first = chips[i].min()
-            response = _add_up(chips[i] - first, taps[i], chips[i].max() - first + 1)
-            wave = np.convolve(bursts[heard.offset[i]], response)[
+            response = np.zeros(chips[i].max() - first + 1, complex)
+            np.add.at(response, chips[i] - first, taps[i])
+            wave = convolve(bursts[heard.offset[i]], response)[
                 max(0, -first) : max(0, length - first)
             ]
             if len(wave):
@@ -55,7 +60,8 @@ def by_waveform(
         records = np.array([record(index) for index in range(len(heard.noise))])
         output = cec_correlate(records, pair, extension).sum(axis=1) / (2 * size)
         rows = heard.record_of_listen
-        cut = output[rows[:, None], _cyclic_lags(setup, schedule)]
+        lags = _cyclic_starts(setup, schedule)[:, None] + np.arange(schedule.width + 2)
+        cut = output[rows[:, None], lags % size]
         return _reports(setup, schedule, cut, _noise_in(output)[rows], schedule.listens[:, 3] - 1)
 
     template, parts = replica(pair, extension) / (2 * size), []
@@ -74,9 +80,11 @@ def by_model(
 
     This leaves out the bursts' sidelobes and carrier offsets, and takes the noise level as known.
     """
+    from synclib._kernels.paths import add_pulses
+
     rows, size = heard.record_of_listen, setup.length
     delays, noise = heard.delay_chips[:, None] + _path_delays(setup), heard.noise
-    lags: IntArray
+    lags: IntArray  # where each window starts in its record
     firsts: IntArray
     if schedule.width is None:
         # The window is around the strongest burst. If that is too weak, any noise peak is as good.
@@ -87,7 +95,7 @@ def by_model(
         starts[heard.record[by_power]] = heard.delay_chips[by_power] - _WIDE_WINDOW // 2
         places, gains, span = delays - starts[heard.record, None], heard.gains, _WIDE_WINDOW
         gains = gains * ((places > 4) & (places < span - 5))
-        lags, firsts = np.broadcast_to(np.arange(span), (len(rows), span)), starts[rows]
+        lags, firsts, width = 0 * rows, starts[rows], span
     else:
         # A burst outside the perfect window loses some of its peak, which turns into noise.
         late = heard.delay_chips + GUARD_CHIPS
@@ -96,54 +104,25 @@ def by_model(
         noise = noise + np.bincount(heard.record, spilt, len(noise))
         places = delays + (GUARD_CHIPS - heard.offset * setup.extension_chips)[:, None]
         gains, span = heard.gains * (1 - lost)[:, None], size
-        lags, firsts = _cyclic_lags(setup, schedule), schedule.listens[:, 3] - 1
+        lags, firsts = _cyclic_starts(setup, schedule), schedule.listens[:, 3] - 1
+        width = schedule.width + 2
     noise = noise[rows] / (2 * size)
-    output = _pulses(heard.record, places % span, gains, rows, lags, span)
-    output += np.sqrt(noise)[:, None] * complex_noise(lags.shape, power=1, rng=rng)
+    output = complex_noise((len(rows), width), power=1, rng=rng)
+    output *= np.sqrt(noise)[:, None]
+    bursts = np.searchsorted(heard.record, rows), np.searchsorted(heard.record, rows, "right")
+    add_pulses(bursts, places, gains, _NEAR_PULSES, lags, span, output)
     return _reports(setup, schedule, output, noise, firsts)
 
 
-def _pulses(
-    record: IntArray, places: FloatArray, gains: Array, rows: IntArray, lags: IntArray, span: int
-) -> ComplexArray:
-    """Add a pulse for each path to its record, and return ``lags`` of the records in ``rows``."""
-    output, order = np.zeros(lags.shape, complex), np.argsort(rows, kind="stable")
-    edges = np.arange(0, rows.max(initial=0) + _RECORDS_A_BLOCK + 1, _RECORDS_A_BLOCK)
-    bursts, listens = np.searchsorted(record, edges), np.searchsorted(rows[order], edges)
-    for block, first in enumerate(edges[:-1]):
-        some, these = slice(*bursts[block : block + 2]), order[slice(*listens[block : block + 2])]
-        wanted = (rows[these, None] - first) * span + lags[these]
-        near = np.zeros(_RECORDS_A_BLOCK * span, bool)
-        near[wanted] = True
-        near |= np.roll(near, 3) | np.roll(near, -3)
-        base = np.broadcast_to((record[some, None] - first) * span, places[some].shape)
-        kept = near[base + places[some].astype(int) % span]
-        chips, taps = _taps(places[some][kept], gains[some][kept], 4)
-        total = _add_up(base[kept][:, None] + chips % span, taps, wanted.max(initial=0) + 1)
-        output[these] = total[wanted]
-    return output
-
-
-def _taps(delays: FloatArray, gains: Array, reach: int) -> tuple[Array, Array]:
-    """Return the chips within ``reach`` of each path, and its pulse there, on a new last axis."""
+def _taps(delays: FloatArray, gains: Array) -> tuple[Array, Array]:
+    """Return the chips around each path, and its pulse there, on a new last axis."""
     whole, steps = np.divmod(np.round(delays * _TABLE_STEPS).astype(int), _TABLE_STEPS)
-    around = np.arange(1 - reach, reach + 1)
-    return whole[..., None] + around, gains[..., None] * _PULSES[:, 8 - reach : 8 + reach][steps]
+    return whole[..., None] + _AROUND, gains[..., None] * _PULSES[steps]
 
 
-_PULSES = detector.pulse(np.arange(-7, 9) - np.arange(_TABLE_STEPS)[:, None] / _TABLE_STEPS)
-
-
-def _add_up(places: IntArray, values: ComplexArray, size: int) -> ComplexArray:
-    total = np.zeros(max(size, places.max(initial=0) + 1), complex)
-    np.add.at(total, places.ravel(), values.ravel())
-    return total
-
-
-def _cyclic_lags(setup: Setup, schedule: Schedule) -> IntArray:
+def _cyclic_starts(setup: Setup, schedule: Schedule) -> IntArray:
     _, _, offset, first = schedule.listens.T
-    start = first - 1 + GUARD_CHIPS - offset * setup.extension_chips
-    return np.asarray((start[:, None] + np.arange((schedule.width or 0) + 2)) % setup.length)
+    return np.asarray((first - 1 + GUARD_CHIPS - offset * setup.extension_chips) % setup.length)
 
 
 def _reports(

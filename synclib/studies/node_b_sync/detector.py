@@ -4,19 +4,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synclib._arrays import Array, ComplexArray, FloatArray, windows
+from synclib.channel import ROLLOFF
 
 FALSE_ALARM_RATE = 1e-3
 """For each search, and again for each search for an earlier path."""
 EARLIER_PATH = 10**-1.5
 """The least power of a first path, over the strongest."""
 LOOK_BACK_CHIPS = 32
-_ROLLOFF = 0.22
 
 
 def pulse(chips: ArrayLike) -> FloatArray:
     """Return the raised-cosine pulse that the two ends' filters make together."""
     time = np.asarray(chips)
-    skirt = np.sinc(_ROLLOFF * time + 0.5) + np.sinc(_ROLLOFF * time - 0.5)
+    skirt = np.sinc(ROLLOFF * time + 0.5) + np.sinc(ROLLOFF * time - 0.5)
     return np.asarray(np.sinc(time) * np.pi / 4 * skirt)
 
 
@@ -32,14 +32,11 @@ def first_path(
     The first and the last lag of a row serve only as neighbours. ``noise`` is each row's mean noise
     power in one lag, and ``searched`` counts the lags that the strongest peak was picked from.
     """
-    power = output.real**2 + output.imag**2
-    inner, lags = power[:, 1:-1], np.arange(power.shape[1] - 2)
-    peak, top = inner.argmax(axis=1), inner.max(axis=1)
-    level = np.maximum(EARLIER_PATH * top, noise * np.log(LOOK_BACK_CHIPS / FALSE_ALARM_RATE))
-    paths = (inner >= power[:, :-2]) & (inner >= power[:, 2:]) & (inner >= level[:, None])
-    paths &= lags >= peak[:, None] - LOOK_BACK_CHIPS
-    first = np.where(paths.any(axis=1), paths.argmax(axis=1), peak)
-    before, on, after = windows(output, first, 3).T
-    lag = first + 1 + np.interp(((after - before) / on).real, _LEANS, _FRACTIONS)
+    from synclib._kernels.paths import first_peaks
+
+    floor = noise * np.log(LOOK_BACK_CHIPS / FALSE_ALARM_RATE)
+    first, top, total = first_peaks(output, floor, EARLIER_PATH, LOOK_BACK_CHIPS)
+    before, on, after = windows(output, first - 1, 3).T
+    lag = first + np.interp(((after - before) / on).real, _LEANS, _FRACTIONS)
     found = top > noise * np.log(searched / FALSE_ALARM_RATE)
-    return found, lag, inner.sum(axis=1) - len(lags) * noise
+    return found, lag, total - (output.shape[1] - 2) * noise

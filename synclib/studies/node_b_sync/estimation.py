@@ -7,12 +7,12 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from synclib._arrays import Array, FloatArray, IntArray
-from synclib.studies.node_b_sync.sites import joined_to
+from synclib.studies.node_b_sync.sites import graph, joined_to
 
 # What the controller assumes of one good link, and of one cell's fitted time.
 _LINK_ERROR_S = 20e-9
 _CELL_ERROR_S = 35e-9
-_MAX_FACTORISED = 500
+_MAX_DENSE = 300
 
 
 @dataclass(frozen=True)
@@ -55,25 +55,29 @@ def solve(measured: TwoWay, reference: Array, trusted: IntArray) -> tuple[Array,
     joined, cells = joined_to(reference, trusted), len(reference)
     free, time_s = np.flatnonzero(joined & ~reference), np.zeros(cells)
     measured = measured[joined[measured.pairs[:, 0]] & joined[measured.pairs[:, 1]]]
-    rows = np.tile(np.arange(len(measured.pairs)), 2)
-    entries = np.repeat([1.0, -1.0], len(rows) // 2), (rows, measured.pairs.T.ravel())
-    design = sparse.csc_array(entries, shape=(len(rows) // 2, cells))[:, free]
-    weights = np.ones(len(measured.pairs))
+    (first, second), weights = measured.pairs.T, np.ones(len(measured.pairs))
     for _ in range(3 if len(free) else 0):
-        weighted = design.copy()
-        weighted.data *= weights[weighted.indices]
-        time_s[free] = _solve_normal(weighted.T @ design, weighted.T @ measured.apart_s)
-        misfit = measured.apart_s - design @ time_s[free]
+        pull = weights * measured.apart_s
+        wanted = np.bincount(first, pull, cells) - np.bincount(second, pull, cells)
+        time_s[free] = _solve_normal(measured.pairs, weights, wanted, free)
+        misfit = measured.apart_s - (time_s[first] - time_s[second])
         weights = 1 / (1 + (misfit / max(_LINK_ERROR_S, 3 * np.median(abs(misfit)))) ** 2)
     return joined, time_s
 
 
-def _solve_normal(normal: sparse.csr_array, wanted: FloatArray) -> FloatArray:
-    """Factorising is faster for a small network, but its fill-in grows faster than the cells."""
-    if len(wanted) <= _MAX_FACTORISED:
-        return np.asarray(linalg.spsolve(normal, wanted))
-    scale = sparse.diags_array(1 / normal.diagonal())
-    return np.asarray(linalg.cg(normal, wanted, rtol=1e-10, M=scale)[0])
+def _solve_normal(
+    pairs: IntArray, weights: FloatArray, wanted: Array, free: IntArray
+) -> FloatArray:
+    """Solve the normal equations, whose matrix is the Laplacian of the weighted links."""
+    cells = len(wanted)
+    degrees = np.bincount(pairs.ravel(), np.repeat(weights, 2), cells)[free]
+    if cells <= _MAX_DENSE:
+        links = np.bincount(pairs @ [cells, 1], weights, cells**2).reshape(cells, cells)
+        normal = np.diag(degrees) - (links + links.T)[free][:, free]
+        return np.asarray(np.linalg.solve(normal, wanted[free]))
+    normal = sparse.diags_array(degrees) - graph(pairs, cells, weights)[free][:, free]
+    scale = sparse.diags_array(1 / degrees)
+    return np.asarray(linalg.cg(normal, wanted[free], rtol=1e-10, M=scale)[0])
 
 
 class Trackers:

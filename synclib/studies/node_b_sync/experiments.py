@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.constants import speed_of_light
 
 from synclib._arrays import Array, FloatArray
-from synclib.montecarlo import Estimate, simulate
+from synclib.montecarlo import Estimate
+from synclib.montecarlo.sweep import simulate_point
 from synclib.studies.node_b_sync import air, sites
 from synclib.studies.node_b_sync.controller import REQUIRED_S
 from synclib.studies.node_b_sync.messages import CHIP_RATE_HZ
@@ -33,15 +34,14 @@ def over_networks(
 ) -> dict[str, Estimate]:
     """Estimate the means of ``one(rng)`` over the trials, or over half of them."""
 
-    def trial(_: None, __: int, rng: np.random.Generator) -> dict[str, Array]:
+    def trial(_: int, rng: np.random.Generator) -> dict[str, Array]:
         return {name: np.asarray(value)[None] for name, value in one(rng).items()}
 
     trials = setup.trials // 2 if fewer else setup.trials
-    found = simulate(trial, [None], trials=trials, seed=setup.seed, stream=stream, chunk=1)
+    found = simulate_point(trial, trials=trials, seed=setup.seed, stream=stream, chunk=1)
     least = {name: -np.inf if name in _SIGNED else 0 for name in found}
     return {
-        name: replace(each, low=np.maximum(each.low, least[name]))[0]
-        for name, each in found.items()
+        name: replace(each, low=np.maximum(each.low, least[name])) for name, each in found.items()
     }
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from synclib._arrays import Array, FloatArray, IntArray
@@ -88,5 +87,7 @@ def graph(pairs: IntArray, count: int, weights: Array | float = 1.0) -> sparse.c
 
 def joined_to(roots: Array, pairs: IntArray) -> Array:
     """Mark the cells that have a path of pairs to one of the marked roots."""
-    _, island = csgraph.connected_components(graph(pairs, len(roots)), directed=False)
-    return np.isin(island, island[roots])
+    joined, (first, second) = np.array(roots), np.reshape(pairs, (-1, 2)).T
+    while (crossing := joined[first] != joined[second]).any():
+        joined[first[crossing]] = joined[second[crossing]] = True
+    return joined

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from synclib._arrays import Array, FloatArray, IntArray
-from synclib.montecarlo import Estimate, simulate
+from synclib.correlation import pad
+from synclib.montecarlo import Estimate
+from synclib.montecarlo.sweep import simulate_point
 from synclib.studies.pilot_words.formats import FRAME_S
 from synclib.studies.pilot_words.link import Link, soft_values, transmit
 from synclib.studies.pilot_words.parameters import Setup
 from synclib.studies.pilot_words.rules import RULES, offers
 
-Trial = Callable[[None, int, np.random.Generator], dict[str, Array]]
+Trial = Callable[[int, np.random.Generator], dict[str, Array]]
 # Candidate thresholds: evenly spaced near zero, and in proportion further up.
 _STEP = 0.015
 _LEVELS = np.sinh(_STEP * np.arange(1, 421))
@@ -41,10 +43,10 @@ def calibrate(setup: Setup, link: Link, snr_db: FloatArray) -> FloatArray:
     The three are the estimate, and the ends of its interval.
     """
 
-    def trial(_: None, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    def trial(count: int, rng: np.random.Generator) -> dict[str, Array]:
         wrong = np.empty((count, len(RULES), len(snr_db), len(_LEVELS)), bool)
         for place, statistic, error in _searches(setup, link, snr_db, count, rng):
-            wrong[:, *place] = _at(error != 0, _first_over_each_level(statistic))
+            wrong[:, *place] = _at(error != 0, _first_over(statistic, _LEVELS))
         return {"wrong": wrong}
 
     rate = _run(setup, trial, link, "calibration")["wrong"]
@@ -59,12 +61,11 @@ def measure(setup: Setup, link: Link, snr_db: FloatArray, thresholds: FloatArray
     """Time the rules with the thresholds of :func:`calibrate`, on new draws."""
     length, slot_ms = setup.max_frames * link.slots, 1e3 * FRAME_S / link.slots
 
-    def trial(_: None, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    def trial(count: int, rng: np.random.Generator) -> dict[str, Array]:
         first = np.empty((count, *thresholds.shape), int)
         errors = np.empty(first.shape[:-1], int)
         for place, statistic, error in _searches(setup, link, snr_db, count, rng):
-            highest = np.maximum.accumulate(statistic, axis=0)
-            first[:, *place] = (highest <= thresholds[place][:, None, None]).sum(axis=1).T
+            first[:, *place] = _first_over(statistic, thresholds[place])
             errors[:, *place] = _at(error, first[:, *place, :1])[:, 0]
         return {
             "time": np.minimum(first + 1, length) * slot_ms,
@@ -107,23 +108,20 @@ def _searches(
             yield (i, j), statistic, error + link.slots * (error < 0)
 
 
-def _first_over_each_level(statistic: FloatArray) -> IntArray:
-    """Return the first slot that passes each of ``_LEVELS``, as ``[trial, level]``."""
-    count, size = statistic.shape[1], len(_LEVELS) + 1
-    highest = np.maximum.accumulate(statistic, axis=0)
-    passed = (np.arcsinh(np.clip(highest, 0, _LEVELS[-1])) / _STEP).astype(int)
-    tally = np.bincount((passed + size * np.arange(count)).ravel(), minlength=count * size)
-    return np.asarray(tally.reshape(count, size).cumsum(axis=1)[:, :-1])
+def _first_over(statistic: FloatArray, levels: FloatArray) -> IntArray:
+    """Return the first slot that passes each level, as ``[trial, level]``."""
+    from synclib._kernels.running import first_passages
+
+    order = np.argsort(levels, kind="stable")
+    return first_passages(statistic, levels[order]).take(np.argsort(order), axis=1)
 
 
 def _at(values: Array, slots: IntArray) -> Array:
     """Look up ``[slot, trial]`` values at ``[trial, ...]`` slots. Past the end they are zero."""
-    return np.take_along_axis(np.pad(values.T, [(0, 0), (0, 1)]), slots, axis=1)
+    rows = pad(values.T, 1)
+    return np.asarray(rows.take(slots + 1 + rows.shape[1] * np.arange(len(rows))[:, None]))
 
 
 def _run(setup: Setup, trial: Trial, link: Link, stream: str) -> dict[str, Estimate]:
     chunk = max(1, 400_000 // (setup.max_frames * link.slots * max(link.slots, 16)))
-    found = simulate(
-        trial, [None], trials=setup.trials, seed=setup.seed, stream=stream, chunk=chunk
-    )
-    return {name: each[0] for name, each in found.items()}
+    return simulate_point(trial, trials=setup.trials, seed=setup.seed, stream=stream, chunk=chunk)

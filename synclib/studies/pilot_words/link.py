@@ -80,14 +80,11 @@ def soft_values(link: Link, run: Run, amplitude: float) -> FloatArray:
     reference = run.carrier[..., : slot.pilots]
     if link.reference_slots:
         one = slot.modulate(np.ones(slot.bits_a_symbol))
-        sums = np.cumsum(pilots[..., slot.constant].sum(axis=-1, keepdims=True) / one, axis=0)
+        sums = np.cumsum(sum(pilots[..., each, None] for each in slot.constant) / one, axis=0)
         reference = sums.copy()
         reference[link.reference_slots :] -= sums[: -link.reference_slots]
-    back = (
-        reference.conj()
-        / abs(reference)
-        * (2**0.5 * np.exp(-1j * np.deg2rad(link.phase_error_deg)))
-    )
+    back = reference.conj() * (2**0.5 / abs(reference))
+    back *= np.exp(-1j * np.deg2rad(link.phase_error_deg))
     turned = pilots * back
     by_bit = turned.real if slot.bits_a_symbol == 1 else np.ascontiguousarray(turned).view(float)
     return np.ascontiguousarray(by_bit[..., slot.positions].swapaxes(1, 2))

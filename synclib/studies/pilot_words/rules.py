@@ -25,10 +25,13 @@ def offers(soft: FloatArray, words: Array, *, eager: bool = False) -> dict[str, 
 
     An ``eager`` correlator starts from zeros, where otherwise it waits until it is full.
     """
+    from synclib._kernels.running import leaders
+
     length, slots, half = len(soft), words.shape[1], words.shape[1] // 2
     time = np.arange(length)
     templates = (2.0 * words.T - 1)[(time[:, None] + np.arange(slots)) % slots] / words.size**0.5
-    totals = np.cumsum(templates @ soft, axis=0)  # [slot, guess, trial]
+    totals = templates @ soft  # [slot, guess, trial]
+    likeliest = leaders(totals)  # This also adds the totals up over the slots.
 
     def correlator(last_place: int) -> Offers:
         """Correlate the latest frame, on the guess that its newest slot has this place."""
@@ -45,7 +48,7 @@ def offers(soft: FloatArray, words: Array, *, eager: bool = False) -> dict[str, 
         "later": _confirmed(end, end, slots),
         "double": _better(_confirmed(end, middle, slots - half), _confirmed(middle, end, half)),
         "either": _better(end, middle),
-        "ml": _lead(totals),
+        "ml": likeliest,
     }
 
 
@@ -61,15 +64,3 @@ def _better(first: Offers, second: Offers) -> Offers:
     return np.maximum(first[0], second[0]), np.where(
         second[0] > first[0] + 1e-9, second[1], first[1]
     )
-
-
-def _lead(totals: FloatArray) -> Offers:
-    """Offer the guess with the largest total so far, and its lead over the next."""
-    best, second = totals[:, 0].copy(), np.full_like(totals[:, 0], -np.inf)
-    guess = np.zeros(best.shape, int)
-    for other in range(1, totals.shape[1]):
-        total = totals[:, other]
-        np.maximum(second, np.minimum(best, total), out=second)
-        np.copyto(guess, other, where=total > best)
-        np.maximum(best, total, out=best)
-    return best - second, guess

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from synclib._arrays import ComplexArray
-from synclib.montecarlo import Estimate, map_in_workers, proportion
+from synclib.montecarlo import Estimate, proportion
+from synclib.montecarlo.sweep import map_in_workers
 from synclib.studies.your_link.air import Draws, Link
 from synclib.studies.your_link.contest import Entrant, chunk_size, noise_level
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from synclib._arrays import Array, ComplexArray, FloatArray, energy, one_sequence
 from synclib.channel import complex_noise
-from synclib.montecarlo import Estimate, simulate
+from synclib.montecarlo import Estimate
+from synclib.montecarlo.sweep import simulate_point
 from synclib.studies.your_link import receivers
 from synclib.studies.your_link.air import Draws, Link
 from synclib.studies.your_link.brief import Brief
@@ -141,12 +142,11 @@ def race(
 ) -> dict[str, Estimate]:
     """Judge all entrants on the same channels and noise, and estimate the means of a ``tally``."""
 
-    def trial(_: None, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    def trial(count: int, rng: np.random.Generator) -> dict[str, Array]:
         draws = Draws.of(link, count, rng)
         sequences = {each.scheme: each.sequence for each in entrants}
         noise = noise_level(snr_db) * draws.noise
         records = {name: draws.carry(each) + noise for name, each in sequences.items()}
         return tally({each.name: each.judge(records[each.scheme], draws) for each in entrants})
 
-    run = simulate(trial, [None], trials=trials, seed=seed, stream=stream, chunk=chunk_size(link))
-    return {name: each[0] for name, each in run.items()}
+    return simulate_point(trial, trials=trials, seed=seed, stream=stream, chunk=chunk_size(link))

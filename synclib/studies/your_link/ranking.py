@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from synclib._arrays import Array
-from synclib.montecarlo import CONFIDENCE, Estimate
+from synclib.montecarlo.estimates import RISK, Estimate
 from synclib.studies.your_link import contest
 from synclib.studies.your_link.air import Link
 from synclib.studies.your_link.bisection import TOP_DB, needs_db
@@ -64,7 +64,7 @@ class Result:
         """Tell whether it surely acquires more often, by a sign test on the trials of a heat."""
         wins = (self.ceiling or self.heat).alone[other.entrant.name]
         losses = (other.ceiling or other.heat).alone[self.entrant.name]
-        return bool(stats.binom.cdf(losses, wins + losses, 0.5) < (1 - CONFIDENCE) / 2)
+        return bool(special.bdtr(losses, wins + losses, 0.5) < RISK / 2)
 
 
 def compete(

@@ -8,7 +8,8 @@ import numpy as np
 
 from synclib._arrays import Array, ComplexArray
 from synclib.channel import apply_cfo
-from synclib.montecarlo import Estimate, simulate
+from synclib.montecarlo import Estimate
+from synclib.montecarlo.sweep import simulate_point
 from synclib.standards import Profile
 from synclib.studies.your_link import contest, ranking
 from synclib.studies.your_link.air import ONE_PATH, Draws, Link
@@ -115,7 +116,7 @@ def under_faults(
     brief = Brief(link, seed, member=1)
     others = {e.scheme: contest.equal_energy(schemes[e.scheme](brief)[0], link) for e in entrants}
 
-    def trial(_: None, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    def trial(count: int, rng: np.random.Generator) -> dict[str, Array]:
         draws, beside = Draws.of(link, count, rng), Draws.of(link, count, rng)
         # The neighbour overlaps the preamble, and has its own channel and offset.
         moved = draws.first + rng.integers(-link.length // 2, link.length // 2, count)
@@ -138,10 +139,10 @@ def under_faults(
                 )
         return outcomes
 
-    run = simulate(
-        trial, [None], trials=trials, seed=seed, stream="faults", chunk=contest.chunk_size(link)
+    run = simulate_point(
+        trial, trials=trials, seed=seed, stream="faults", chunk=contest.chunk_size(link)
     )
     return {
-        fault: {each.name: run[f"{fault}|{each.name}"][0] for each in entrants}
+        fault: {each.name: run[f"{fault}|{each.name}"] for each in entrants}
         for fault in (*FAULTS, NEIGHBOUR)
     }

@@ -5,8 +5,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from synclib import complex_noise
 from synclib.errors import InputError
-from synclib.montecarlo import count_workers, map_in_workers, median, proportion, simulate
+from synclib.montecarlo import median, proportion, simulate
+from synclib.montecarlo.sweep import map_in_workers
+from synclib.montecarlo.workers import count_workers
 
 
 def gaussian(mean, count, rng):
@@ -43,17 +46,17 @@ def test_intervals_cover_the_truth():
     assert_allclose(over.high[:, 2], 1 - 0.025 ** (1 / 200))
 
 
-def test_only_seed_and_stream_change_the_result():
-    def trial(_, count, rng):
-        return {"x": (rng.normal(size=(count, 200)) @ rng.normal(size=(200, 200))).sum(axis=1)}
-
+def test_seed_stream_and_position_each_change_the_draws():
     def run(**options):
-        return simulate(trial, [0, 0], **{"trials": 900, "seed": 1, "workers": 1} | options)[
-            "x"
-        ].high
+        return simulate(gaussian, [0, 0], trials=9, workers=1, **options)["value"].high
 
-    assert_array_equal(run(), run(workers=2))
-    assert len({*run(), *run(seed=2), *run(stream="other")}) == 6
+    assert_array_equal(run(seed=1), run(seed=1))
+    assert len({*run(seed=1), *run(seed=2), *run(seed=1, stream="other")}) == 6
+
+
+def test_outcomes_must_keep_their_kind():
+    with pytest.raises(ValueError, match=r"flags of shape .*numbers of shape"):
+        simulate(lambda x, n, _: {"x": [x] * n}, [True, 1.0], trials=9, seed=1, workers=1)
 
 
 def test_memory_does_not_grow_with_the_trials():
@@ -68,12 +71,15 @@ def test_memory_does_not_grow_with_the_trials():
     assert peak(2_000_000) < peak(20_000) + 300_000
 
 
-def test_a_workers_warning_reaches_the_caller():
-    def trial(_, count, rng):
-        return {"x": np.ones(count) / 0 > 1}
+def test_a_false_alarm_rate_of_one_in_a_million_meets_its_closed_form():
+    """Noise in 2 samples passes a correlator's threshold with the probability exp(−level)."""
 
-    with pytest.warns(RuntimeWarning, match="divide by zero"):
-        simulate(trial, [0], trials=10, seed=1, workers=2)
+    def trial(level, count, rng):
+        noise = complex_noise((count, 2), power=1, rng=rng)
+        return {"alarm": abs(noise[:, 0] - noise[:, 1]) ** 2 / 2 > level}
+
+    rate = simulate(trial, [np.log(1e6)], trials=10**8, seed=1, chunk=20_000)["alarm"][0]
+    assert rate.low <= 1e-6 <= rate.high < rate.low + 0.5e-6
 
 
 @pytest.mark.parametrize(

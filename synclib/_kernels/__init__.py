@@ -1,0 +1,37 @@
+"""The inner loops that Numba compiles. Import them inside the function that needs them.
+
+Each has a plain NumPy reference, in the library or in the tests. None uses fast-math, so a loop
+gives the same bits on every processor.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from synclib._arrays import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_SOURCES = b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))
+_VERSION = hashlib.sha256(_SOURCES).hexdigest()[:8]
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use, and keep the result beside the source or in the user's cache."""
+    # Numba notices a change to a function's own file, but not to the files of those it calls.
+    function.__qualname__ += f"_{_VERSION}"
+    try:
+        return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
+    except RuntimeError:  # No folder can be written, so each process compiles for itself.
+        return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
+
+
+def aligned(shape: tuple[int, ...], precision: np.dtype) -> Array:
+    """Return an empty array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * precision.itemsize
+    spare = np.empty(size + 64, np.uint8)
+    return spare[-spare.ctypes.data % 64 :][:size].view(precision).reshape(shape)

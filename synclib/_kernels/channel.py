@@ -1,0 +1,89 @@
+"""Gaussian noise, and the turn of a carrier offset."""
+
+import math
+
+import numpy as np
+from numba.np.random import _constants as ziggurat
+
+from synclib._arrays import Array, FloatArray, IntArray
+from synclib._kernels import compiled
+
+_LIMITS, _HEIGHTS = ziggurat.ki_double, ziggurat.fi_double
+_WIDTHS = np.append(ziggurat.wi_double, -ziggurat.wi_double)  # The ninth bit is the sign.
+_TAIL, _OVER_TAIL = ziggurat.ziggurat_nor_r, ziggurat.ziggurat_nor_inv_r
+_BLOCK = 32
+_U = np.uint64
+_State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
+
+
+def fill_with_noise(out: FloatArray, deviation: float, source: np.random.SFC64) -> None:
+    """Draw just what NumPy's ``standard_normal`` would, with its generator's steps inlined.
+
+    That is Marsaglia and Tsang's ziggurat, whose tail is exact.
+    """
+    with source.lock:
+        state = source.state
+        _fill(out.reshape(-1), deviation, state["state"]["state"])
+        source.state = state
+
+
+@compiled
+def _next(state: _State) -> tuple[np.uint64, _State]:
+    """Take one step of Doty-Humphrey's SFC64."""
+    a, b, c, counter = state
+    bits = a + b + counter
+    turned = c << _U(24) | c >> _U(40)
+    return bits, (b ^ b >> _U(11), c + (c << _U(3)), turned + bits, counter + _U(1))
+
+
+@compiled
+def _uniform(state: _State) -> tuple[float, _State]:
+    bits, state = _next(state)
+    return np.int64(bits >> _U(11)) * 2.0**-53, state
+
+
+@compiled
+def _fill(out: FloatArray, deviation: float, words: Array) -> None:
+    state = words[0], words[1], words[2], words[3]
+    for i in range(len(out)):
+        while True:
+            bits, state = _next(state)
+            layer, size = bits & _U(0xFF), bits >> _U(9) & _U(2**52 - 1)
+            value = np.int64(size) * _WIDTHS[bits & _U(0x1FF)]
+            if size < _LIMITS[layer]:
+                break
+            if layer == 0:
+                beyond = height = 0.0
+                while 2 * height <= beyond * beyond:
+                    first, state = _uniform(state)
+                    second, state = _uniform(state)
+                    beyond, height = -_OVER_TAIL * math.log1p(-first), -math.log1p(-second)
+                value = -(_TAIL + beyond) if size >> _U(8) & _U(1) else _TAIL + beyond
+                break
+            share, state = _uniform(state)
+            low, high = _HEIGHTS[layer], _HEIGHTS[layer - _U(1)]
+            if (high - low) * share + low < math.exp(-0.5 * value * value):
+                break
+        out[i] = value * deviation
+    words[0], words[1], words[2], words[3] = state
+
+
+@compiled
+def turn(signals: Array, rows: IntArray, steps: FloatArray, out: Array) -> None:
+    """Set ``out[i, n] = signals[rows[i], n]·exp(j·steps[i]·n)``.
+
+    Each factor is a product of at most 64 others, so rounding error does not build up.
+    """
+    fine = np.empty(_BLOCK, np.complex128)
+    for i in range(len(out)):
+        one, coarse = complex(math.cos(steps[i]), math.sin(steps[i])), 1 + 0j
+        for n in range(_BLOCK):
+            fine[n], coarse = coarse, coarse * one
+        leap = complex(math.cos(_BLOCK * steps[i]), math.sin(_BLOCK * steps[i]))
+        signal, result, coarse = signals[rows[i]], out[i], 1 + 0j
+        for first in range(0, len(result), _BLOCK):
+            if first and first % _BLOCK**2 == 0:
+                coarse = complex(math.cos(first * steps[i]), math.sin(first * steps[i]))
+            for n in range(min(_BLOCK, len(result) - first)):
+                result[_U(first + n)] = signal[_U(first + n)] * (coarse * fine[n])
+            coarse *= leap

@@ -1,0 +1,184 @@
+"""Overlap-save correlation with a bank of templates, on several tiles at once.
+
+Each tile is one column of a buffer, so a butterfly on whole rows serves them all. A tile stays in
+the cache from its samples to its result, which a library FFT cannot arrange.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from synclib._arrays import Array, IntArray
+from synclib._kernels import aligned, compiled
+from synclib._kernels.packs import PACK_BYTES, larger_power, load, plus_j_times, store
+
+VALUES, POWERS, BEST_TEMPLATE, BEST_LAG = range(4)
+SIZES = sorted(odd << n for odd in (1, 3) for n in range(3, 18))
+_CACHED_SIZE = 8_192
+_BLOCK = 256  # rows that are copied at a time, so that they stay in the cache
+_U = np.uintp  # An unsigned index needs no test for a negative value.
+
+
+def tile_size(rows: int, length: int, lags: int, lanes: int) -> int:
+    """Choose the size of FFT that should give ``lags`` outputs in each row soonest."""
+
+    def cost(size: int) -> float:
+        groups = math.ceil(rows * math.ceil(lags / (size - length + 1)) / lanes)
+        return groups * size * (math.log2(size) + 4) * (1 + 0.3 * (size > _CACHED_SIZE))
+
+    return min((size for size in SIZES if size >= length), key=cost)
+
+
+def correlate(signal: Array, templates: Array, kept: int) -> Array:
+    """Correlate ``[row, time]`` with ``[template, tap]``, and keep ``[template, row, lag]``.
+
+    ``BEST_TEMPLATE`` keeps only the largest power at each lag, as if of one template.
+    """
+    rows, length, lags = len(signal), templates.shape[1], signal.shape[1] - templates.shape[1] + 1
+    size = tile_size(rows, length, lags, PACK_BYTES // signal.itemsize)
+    return _launch(signal, fft.fft(templates, size), size - length + 1, lags, kept)
+
+
+def periodic_peaks(signal: Array, spectra: Array) -> Array:
+    """Return the largest power at any cyclic shift, as ``[template, row]``."""
+    return _launch(signal, spectra, 1, 1, BEST_LAG)[..., 0]
+
+
+def _launch(signal: Array, spectra: Array, step: int, lags: int, kept: int) -> Array:
+    size = spectra.shape[1]
+    twiddles, places = _plan(size, signal.dtype)
+    # An inverse FFT is the forward one of the spectrum in reverse, so one routine does both.
+    reverse = -np.arange(size) % size
+    responses = np.multiply(spectra.take(reverse, axis=1).conj(), 1 / size, dtype=signal.dtype)
+    buffers = aligned((3, size, PACK_BYTES // signal.itemsize), signal.dtype)
+    leading = 1 if kept == BEST_TEMPLATE else len(spectra), len(signal)
+    values = np.empty((*leading, lags * (kept == VALUES)), signal.dtype)
+    powers = np.empty((*leading, lags * (kept != VALUES)), signal.real.dtype)
+    _run(
+        signal, responses, (twiddles, places, places[reverse]), buffers, step, kept, values, powers
+    )
+    return values if kept == VALUES else powers
+
+
+@lru_cache(32)
+def _plan(size: int, precision: np.dtype) -> tuple[Array, IntArray]:
+    """Return the twiddle factors, and the row in which :func:`_transform` leaves each bin."""
+    bins, places, span = np.arange(size), np.zeros(size, int), size
+    while span > 1:
+        radix = 3 if span % 3 == 0 else min(span, 4)
+        span //= radix
+        bins, digit = np.divmod(bins, radix)
+        places += digit * span
+    return np.exp(-2j * np.pi * np.arange(size) / size).astype(precision), places
+
+
+@compiled
+def _transform(x: Array, twiddles: Array) -> None:
+    """Replace each column with its DFT, by decimation in frequency."""
+    size = span = len(x)
+    if size % 3 == 0:
+        span //= 3
+        third = twiddles[span]
+        for i in range(span):
+            a, b, c = load(x, i), load(x, i + span), load(x, i + 2 * span)
+            turned = (b - c) * third  # since 1 + third + third² = 0
+            store(x, i, a + b + c)
+            store(x, i + span, (a - c + turned) * twiddles[i])
+            store(x, i + 2 * span, (a - b - turned) * twiddles[2 * i])
+    while span >= 4:
+        stride, span = size // span, span // 4
+        for first in range(0, size, 4 * span):
+            for n in range(span):
+                i = first + n
+                a, b = load(x, i), load(x, i + span)
+                c, d = load(x, i + 2 * span), load(x, i + 3 * span)
+                a, b, c, d = (
+                    (a + c) + (b + d),
+                    plus_j_times(a - c, d - b),
+                    (a + c) - (b + d),
+                    plus_j_times(a - c, b - d),
+                )
+                if n:
+                    k = _U(n * stride)
+                    b, c, d = b * twiddles[k], c * twiddles[k + k], d * twiddles[k + k + k]
+                store(x, i, a)
+                store(x, i + span, b)
+                store(x, i + 2 * span, c)
+                store(x, i + 3 * span, d)
+    if span == 2:
+        for i in range(0, size, 2):
+            a, b = load(x, i), load(x, i + 1)
+            store(x, i, a + b)
+            store(x, i + 1, a - b)
+
+
+@compiled
+def _gather(signal: Array, first: int, tiles: int, step: int, x: Array) -> None:
+    """Copy one tile into each column, with zeros past the end of its record."""
+    size, lanes = x.shape
+    for block in range(0, size, _BLOCK):
+        for lane in range(lanes):
+            row, tile = divmod(min(first + lane, len(signal) * tiles - 1), tiles)
+            start, end = tile * step, min(block + _BLOCK, size)
+            filled = max(block, min(end, signal.shape[1] - start))
+            for n in range(_U(block), _U(filled)):
+                x[n, _U(lane)] = signal[_U(row), _U(start) + n]
+            for n in range(_U(filled), _U(end)):
+                x[n, _U(lane)] = 0
+
+
+@compiled
+def _scatter(x: Array, first: int, tiles: int, step: int, out: Array) -> None:
+    """Copy each column to its tile of ``[row, lag]``."""
+    for block in range(0, min(step, out.shape[1]), _BLOCK):
+        for lane in range(min(x.shape[1], len(out) * tiles - first)):
+            row, tile = divmod(first + lane, tiles)
+            end = max(block, min(block + _BLOCK, step, out.shape[1] - tile * step))
+            for n in range(_U(block), _U(end)):
+                out[_U(row), _U(tile * step) + n] = x[n, _U(lane)]
+
+
+@compiled
+def _run(
+    signal: Array,
+    responses: Array,
+    tables: tuple[Array, IntArray, IntArray],
+    buffers: Array,
+    step: int,
+    kept: int,
+    values: Array,
+    powers: Array,
+) -> None:
+    twiddles, places, reversed_places = tables
+    spectra, work, best = buffers[0], buffers[1], buffers[2]
+    size, lanes = spectra.shape
+    lags = max(values.shape[2], powers.shape[2])
+    tiles = -(-lags // step)
+    for first in range(0, len(signal) * tiles, lanes):
+        _gather(signal, first, tiles, step, spectra)
+        _transform(spectra, twiddles)
+        zero = load(spectra, 0) - load(spectra, 0)
+        for template, response in enumerate(responses):
+            for k in range(size):
+                store(work, k, load(spectra, reversed_places[k]) * response[k])
+            _transform(work, twiddles)
+            if kept == VALUES:
+                for n in range(min(step, lags)):
+                    store(best, n, load(work, places[n]))
+                _scatter(best, first, tiles, step, values[template])
+            elif kept == BEST_LAG:
+                top = zero
+                for n in range(size):
+                    top = larger_power(top, load(work, n))
+                store(best, 0, top)
+                _scatter(best.real, first, tiles, step, powers[template])
+            else:
+                for n in range(min(step, lags)):
+                    before = load(best, n) if kept == BEST_TEMPLATE and template else zero
+                    store(best, n, larger_power(before, load(work, places[n])))
+                if kept == POWERS:
+                    _scatter(best.real, first, tiles, step, powers[template])
+        if kept == BEST_TEMPLATE:
+            _scatter(best.real, first, tiles, step, powers[0])

@@ -1,0 +1,115 @@
+# mypy: allow-untyped-defs, allow-untyped-calls, allow-untyped-decorators, allow-subclassing-any
+"""A pack is one row of a complex array, 64 bytes long, held in vector registers.
+
+Numba cannot prove that the rows of a butterfly are apart, and so will not vectorise it. With packs
+the vectors are explicit, and LLVM fits them to whatever the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+PACK_BYTES = 64
+_intrinsic: Callable[[Any], Any] = intrinsic  # Callers do not pass the first argument.
+
+
+class Pack(types.Type):
+    """The type of a pack: real and imaginary parts in turn."""
+
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        super().__init__(f"Pack{bits}")
+
+
+@register_model(Pack)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, pack: Pack) -> None:
+        part = ir.FloatType() if pack.bits == 32 else ir.DoubleType()
+        super().__init__(manager, pack, ir.VectorType(part, 8 * PACK_BYTES // pack.bits))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+    vector = context.get_value_type(Pack(kind.dtype.bitwidth // 2))
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, vector.as_pointer()), [row])
+
+
+def _shuffle(builder: Any, first: Any, second: Any, pick: Callable[[int], int]) -> Any:
+    places = [pick(index) for index in range(first.type.count)]
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(places))(places))
+
+
+def _swapped(builder: Any, pack: Any) -> Any:
+    return _shuffle(builder, pack, pack, lambda index: index ^ 1)
+
+
+def _plus_j_times(builder: Any, first: Any, swapped: Any) -> Any:
+    """Subtract in the real places and add in the imaginary ones, which x86 does in one step."""
+    both = builder.fsub(first, swapped), builder.fadd(first, swapped)
+    return _shuffle(builder, *both, lambda index: index + index % 2 * first.type.count)
+
+
+@_intrinsic
+def load(_: Any, array: Any, row: Any) -> Any:
+    """Read a row of a C-ordered array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), align=4)
+
+    return Pack(array.dtype.bitwidth // 2)(array, types.intp), generate
+
+
+@_intrinsic
+def store(_: Any, array: Any, row: Any, pack: Any) -> Any:
+    """Write a row of a C-ordered array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
+
+    return types.none(array, types.intp, pack), generate
+
+
+def _operation(build: Callable[[Any, Any, Any], Any]) -> Any:
+    """Turn ``build(builder, pack, other)`` into a function that compiled code can call."""
+
+    @_intrinsic
+    def function(_: Any, pack: Any, other: Any) -> Any:
+        return pack(pack, other), lambda _, builder, __, values: build(builder, *values)
+
+    return function
+
+
+def _times(builder: Any, pack: Any, number: Any) -> Any:
+    def scaled(values: Any, part: int) -> Any:
+        value = builder.extract_value(number, part)
+        one = builder.insert_element(pack.type(None), value, ir.IntType(32)(0))
+        return builder.fmul(values, _shuffle(builder, one, one, lambda _: 0))
+
+    return _plus_j_times(builder, scaled(pack, 0), scaled(_swapped(builder, pack), 1))
+
+
+def _larger_power(builder: Any, best: Any, pack: Any) -> Any:
+    squares = builder.fmul(pack, pack)
+    power = builder.fadd(squares, _swapped(builder, squares))
+    return builder.select(builder.fcmp_ordered(">", power, best), power, best)
+
+
+plus_j_times = _operation(lambda builder, a, b: _plus_j_times(builder, a, _swapped(builder, b)))
+"""``a + j·b``."""
+larger_power = _operation(_larger_power)
+"""``max(best, |pack|²)``, in both parts of each value."""
+
+
+def _define(symbol: Any, function: Any) -> None:
+    @overload(symbol)
+    def _(a, b):  # Numba wants the signature of the lambda, so there are no annotations.
+        return (lambda a, b: function(a, b)) if isinstance(a, Pack) else None
+
+
+_define(operator.add, _operation(lambda builder, a, b: builder.fadd(a, b)))
+_define(operator.sub, _operation(lambda builder, a, b: builder.fsub(a, b)))
+_define(operator.mul, _operation(_times))  # by one complex number of the pack's precision

@@ -1,0 +1,90 @@
+"""Save the progress of a sweep, in a file whose name is the sweep's fingerprint."""
+
+import hashlib
+import os
+import pickle
+import time
+import uuid
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import cloudpickle
+
+from synclib.errors import InputError
+from synclib.montecarlo import fingerprint
+
+CHECKPOINTS_VARIABLE = "SYNCLIB_CHECKPOINTS"
+SUFFIX = ".checkpoint"
+_INTERVAL_S = 1.0
+_CHECKSUM_BYTES = 32
+
+Caught = dict[tuple[str, type[Warning]], None]
+"""Warnings, in order and each once."""
+
+
+class Checkpoint:
+    """A context that refills the list ``progress`` from an earlier run, and saves it as it grows.
+
+    ``work`` is everything on which the results depend. With no folder, nothing is read or written.
+    """
+
+    def __init__(self, folder: str | Path | None, work: object, progress: list[Any]) -> None:
+        self._progress, self._saved_s, self._is_new = progress, time.monotonic(), False
+        self._caught: Caught = {}
+        self.path: Path | None = None
+        if folder := os.environ.get(CHECKPOINTS_VARIABLE) if folder is None else folder:
+            self.path = Path(folder).expanduser() / (fingerprint.of(work) + SUFFIX)
+
+    def __enter__(self) -> Self:
+        if self.path:
+            make_folder(self.path.parent)
+            stored = self.path.read_bytes() if self.path.exists() else b""
+            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if checksum == self._checksum(content):  # A damaged file only costs its work again.
+                self._progress[:], caught = pickle.loads(content)
+                self.warn(caught)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._save()
+
+    def warn(self, caught: Caught) -> None:
+        """Raise a job's warnings, and keep them, so that a resumed run raises them too."""
+        self._caught |= caught
+        for message, category in caught:
+            warnings.warn(message, category, stacklevel=4)
+
+    def save_if_due(self) -> None:
+        """Note that there is progress, and save it unless that was done within the last second."""
+        self._is_new = True
+        if time.monotonic() - self._saved_s > _INTERVAL_S:
+            self._save()
+
+    def _save(self) -> None:
+        if self.path and self._is_new:
+            content = cloudpickle.dumps((self._progress, self._caught))
+            draft = self.path.with_suffix(f".{uuid.uuid4().hex}.part")
+            # A full disk should not stop a sweep that needs none.
+            with suppress(OSError):
+                try:
+                    draft.write_bytes(self._checksum(content) + content)
+                    draft.replace(self.path)
+                finally:
+                    draft.unlink(missing_ok=True)
+            self._saved_s, self._is_new = time.monotonic(), False
+
+    def _checksum(self, content: bytes) -> bytes:
+        """Cover the name too, so that a renamed file cannot pass for another sweep's."""
+        return hashlib.sha256((self.path.name if self.path else "").encode() + content).digest()
+
+
+def make_folder(folder: Path) -> None:
+    """Make a private folder for checkpoints, or raise :class:`InputError`."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        (probe := folder / f"{uuid.uuid4().hex}.part").touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"cannot save checkpoints in {folder}: {error.strerror}") from None

@@ -1,0 +1,162 @@
+"""Estimates with their intervals, and the running sums from which they are made."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from synclib._arrays import Array, finite, whole
+
+RISK = 0.05
+"""The probability that an interval misses."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Estimates with their two-sided 95% confidence intervals. Index it like an array.
+
+    Examples
+    --------
+    >>> print(proportion(5_860, 10_000))
+    0.586 (0.576 to 0.596)
+    >>> print(proportion(5_860, 10**9))
+    5.86e-6 (5.71e-6 to 6.01e-6)
+    """
+
+    value: Array
+    low: Array
+    high: Array
+    trials: int | Array
+    """One count, or one for each estimate if points stopped at different counts."""
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        trials = self.trials[index] if isinstance(self.trials, np.ndarray) else self.trials
+        return Estimate(self.value[index], self.low[index], self.high[index], trials)
+
+    def map(self, function: Callable[[Array], Array]) -> "Estimate":
+        """Pass the estimates and their intervals through a monotonic function."""
+        ends = function(self.low), function(self.high)
+        return Estimate(function(self.value), np.minimum(*ends), np.maximum(*ends), self.trials)
+
+    def root(self) -> "Estimate":
+        """Turn a mean square into a root mean square."""
+        return self.map(lambda square: np.sqrt(np.maximum(square, 0)))
+
+    def __str__(self) -> str:
+        if np.ndim(self.value):
+            return repr(self)
+        width = float(self.high - self.low)
+        if 0 < self.low < self.high < 1e-4:
+            exponent = math.floor(math.log10(self.high))
+            scaled = str(self.map(lambda value: value / 10.0**exponent))
+            return re.sub(r"[\d.]+", rf"\g<0>e{exponent}", scaled)
+        if width <= 0:
+            return f"{self.value:g} ({self.low:g} to {self.high:g})"
+        digits = max(0, math.ceil(-math.log10(width)) + 1)
+        return f"{self.value:.{digits}f} ({self.low:.{digits}f} to {self.high:.{digits}f})"
+
+
+def proportion(count: ArrayLike, trials: int) -> Estimate:
+    """Estimate a probability, with the exact interval of Clopper and Pearson.
+
+    Examples
+    --------
+    >>> print(proportion(0, 10_000))
+    0.00000 (0.00000 to 0.00037)
+    """
+    hits = finite("count", count)
+    if whole("trials", trials) < 1 or (hits < 0).any() or (hits > trials).any():
+        raise ValueError(f"count must be from 0 to the number of trials, {trials}")
+    return _clopper_pearson(hits, trials, RISK)
+
+
+def mean(values: ArrayLike) -> Estimate:
+    """Estimate a mean from the samples on the first axis, with Student's t interval.
+
+    Examples
+    --------
+    >>> print(mean(range(1, 101)))
+    50 (45 to 56)
+    """
+    values = np.atleast_1d(finite("values", values))
+    if len(values) < 2:
+        raise ValueError(f"an interval for a mean needs at least 2 values, not {len(values)}")
+    return estimate_from([Sums.of("values", values, len(values))])[0]
+
+
+def median(values: ArrayLike) -> Estimate:
+    """Estimate a population's median from a sample of it, with the interval of the sign test.
+
+    Examples
+    --------
+    >>> print(median(range(1, 101)))
+    50 (40 to 61)
+    """
+    ordered = np.sort(finite("values", values).ravel())
+    rank = int(np.sum(special.bdtr(np.arange(len(ordered)), len(ordered), 0.5) < RISK / 2))
+    if rank < 1:
+        raise ValueError(f"an interval for a median needs at least 6 values, not {len(ordered)}")
+    ends = np.asarray(ordered[rank - 1]), np.asarray(ordered[-rank])
+    return Estimate(np.asarray(np.median(ordered)), *ends, len(ordered))
+
+
+@dataclass(frozen=True)
+class Sums:
+    """What is kept of an outcome."""
+
+    trials: int
+    total: Array
+    spread: tuple[Array, Array, Array] | None
+    """The least value, the most, and the sum of squares about the mean. Events have none."""
+
+    @classmethod
+    def of(cls, name: str, outcome: ArrayLike, trials: int) -> "Sums":
+        """Sum up one chunk."""
+        values = np.asarray(outcome)
+        if values.shape[:1] != (trials,) or values.dtype.kind == "c":
+            raise ValueError(f"outcome {name!r} must be real, with one row for each trial")
+        if values.dtype == bool:
+            return cls(trials, values.sum(axis=0), None)
+        values = finite(f"outcome {name!r}", values).astype(float, copy=False)
+        spread = values.min(axis=0), values.max(axis=0), trials * values.var(axis=0)
+        return cls(trials, values.sum(axis=0), spread)
+
+    @property
+    def kind(self) -> str:
+        """What must be the same in all chunks."""
+        return f"{'numbers' if self.spread else 'flags'} of shape {np.shape(self.total)}"
+
+    def __add__(self, other: "Sums") -> "Sums":
+        trials, spread = self.trials + other.trials, None
+        if self.spread and other.spread:
+            least, most, scatters = zip(self.spread, other.spread, strict=True)
+            gap = self.total / self.trials - other.total / other.trials
+            scatter = np.add(*scatters) + gap**2 * self.trials * other.trials / trials
+            spread = np.minimum(*least), np.maximum(*most), scatter
+        return Sums(trials, self.total + other.total, spread)
+
+
+def estimate_from(points: list[Sums], risk: float = RISK) -> Estimate:
+    """Turn the sums of one outcome into estimates, with the points on the first axis."""
+    total = np.array([each.total for each in points])
+    trials: int | Array = points[0].trials
+    if any(each.trials != trials for each in points):
+        trials = np.array([np.full(np.shape(each.total), each.trials) for each in points])
+    if not points[0].spread:
+        return _clopper_pearson(total, trials, risk)
+    scatter = np.array([each.spread[2] for each in points if each.spread])
+    margin = special.stdtrit(trials - 1, 1 - risk / 2) * np.sqrt(scatter / (trials - 1) / trials)
+    mean = total / trials
+    return Estimate(mean, mean - margin, mean + margin, trials)
+
+
+def _clopper_pearson(hits: Array, trials: int | Array, risk: float) -> Estimate:
+    misses = trials - hits
+    low = np.where(hits > 0, special.betaincinv(np.maximum(hits, 1), misses + 1, risk / 2), 0.0)
+    high = np.where(misses > 0, special.betainccinv(hits + 1, np.maximum(misses, 1), risk / 2), 1.0)
+    return Estimate(np.asarray(hits / trials), low, high, trials)

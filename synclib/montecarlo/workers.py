@@ -1,0 +1,135 @@
+"""Run jobs in order through joblib, on this machine or on a cluster, and survive killed workers."""
+
+import os
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+from typing import Any, TypeVar
+
+import joblib
+
+from synclib._process import Shared, one_thread
+from synclib.errors import InputError, RunError, quoted
+from synclib.montecarlo import fingerprint
+from synclib.montecarlo.checkpoint import Caught, Checkpoint
+
+MAX_WORKERS = 256
+WORKERS_VARIABLE = "SYNCLIB_WORKERS"
+SCHEDULER_VARIABLE = "SYNCLIB_SCHEDULER"
+_ATTEMPTS = 4
+_WINDOW = 4_096  # The most jobs under way or waiting to be read, which bounds the memory.
+
+Result = TypeVar("Result")
+_this_thread = threading.local()
+
+
+def count_workers(workers: int | str | None = None) -> int:
+    """Settle the number of worker processes, and check it."""
+    name = "workers"
+    if workers is None:
+        name = WORKERS_VARIABLE
+        workers = os.environ.get(name) or min(joblib.cpu_count(), 8)
+    if str(workers).strip() not in map(str, range(1, MAX_WORKERS + 1)):
+        raise InputError(
+            f"{name} must be a whole number from 1 to {MAX_WORKERS}, not {quoted(workers)}"
+        )
+    return int(workers)
+
+
+class Workers:
+    """So many processes here, or else the workers of a Dask scheduler."""
+
+    def __init__(self, count: int | None = None, scheduler: str | None = None) -> None:
+        self._count = count_workers(count)
+        self._scheduler = os.environ.get(SCHEDULER_VARIABLE) if scheduler is None else scheduler
+        if is_in_job():  # A job that waited for workers could be waiting for itself.
+            self._count, self._scheduler = 1, None
+
+    def run(
+        self, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]], saved: Checkpoint
+    ) -> Iterator[Result]:
+        """Yield ``function(*job)`` for each job, and let ``saved`` know once each has been used."""
+        library = fingerprint.library() if self._scheduler or saved.path else None
+        for result, caught in self._until_done(partial(_run_alone, library, function), iter(jobs)):
+            saved.warn(caught)
+            yield result
+            saved.save_if_due()
+
+    def _until_done(self, function: Callable[..., Any], jobs: Iterator[Any]) -> Iterator[Any]:
+        failures, sent = 0, deque[Any]()
+
+        def calls(again: list[Any]) -> Iterator[Any]:
+            yield from map(joblib.delayed(function), again)
+            for job in islice(jobs, _WINDOW):
+                sent.append(job)
+                yield joblib.delayed(function)(job)
+
+        while sent or (sent := deque(islice(jobs, 1))):
+            try:
+                for result in self._parallel()(calls([*sent])):
+                    sent.popleft()
+                    failures = 0
+                    yield result
+            except BrokenProcessPool as error:
+                if (failures := failures + 1) == _ATTEMPTS:
+                    raise RunError(
+                        f"a worker died {_ATTEMPTS} times in a row. It may be short of memory: try "
+                        "fewer workers or smaller chunks"
+                    ) from error
+
+    def _parallel(self) -> Any:
+        if self._scheduler:
+            from synclib.montecarlo.cluster import Backend
+
+            backend = Backend(self._scheduler)
+            return joblib.Parallel(-1, backend, return_as="generator")
+        # joblib replaces a worker that has grown, which does no harm. It also reports the jobs that
+        # it drops after an error, which would only hide that error.
+        for message in ("A worker stopped while some jobs", r"\d+ tasks "):
+            warnings.filterwarnings("ignore", message, UserWarning, "joblib")
+        return joblib.Parallel(self._count, "loky", return_as="generator", max_nbytes=None)
+
+
+def is_in_job() -> bool:
+    """Tell whether this thread is running a job."""
+    return getattr(_this_thread, "caught", None) is not None
+
+
+@contextmanager
+def _warnings_by_thread() -> Iterator[None]:
+    """Give each warning to the job that caused it. A Dask worker runs several, in threads."""
+
+    def note(message: Warning | str, category: type[Warning], *rest: Any) -> None:
+        if is_in_job():
+            _this_thread.caught[str(message), category] = None
+        else:
+            show(message, category, *rest)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        show, warnings.showwarning = warnings.showwarning, note  # type: ignore[assignment]
+        yield
+
+
+_catching = Shared(_warnings_by_thread)
+
+
+def _run_alone(
+    library: str | None, function: Callable[..., Result], job: tuple[Any, ...]
+) -> tuple[Result, Caught]:
+    if library not in (None, fingerprint.library()):
+        raise RunError(
+            f"a worker {fingerprint.OTHER_VERSION} than this process. Install the same for both, "
+            "and restart whichever is older"
+        )
+    outer, _this_thread.caught = getattr(_this_thread, "caught", None), {}
+    try:
+        with one_thread, _catching:
+            return function(*job), _this_thread.caught
+    finally:
+        _this_thread.caught = outer
