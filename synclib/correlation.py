@@ -24,7 +24,7 @@ from synclib._arrays import (
 from synclib.channel import apply_cfo
 
 _MAX_TILED_TAPS = 2**16
-_BATCH_VALUES = 2**21
+_BATCH_VALUES = 2**22
 
 
 def correlate(signal: ArrayLike, template: ArrayLike) -> Array:

@@ -55,7 +55,7 @@ def test_the_transform_is_the_dft(rng, size, kind):
     x = draw(rng, (size, 64 // np.dtype(kind).itemsize), kind)
     expected = np.fft.fft(x.astype(complex), axis=0)
     twiddles, places = filter_bank._plan(size, x.dtype)
-    filter_bank._transform(x, twiddles)
+    filter_bank._transform(x.copy(), np.arange(size), np.ones_like(twiddles), x, twiddles)
     assert_near(x[places], expected, kind)
 
 
@@ -197,10 +197,10 @@ def test_the_pss_surface_is_the_mean_of_plain_scores(rng, rows):
 def test_two_rows_are_folded_along_every_line(rng):
     reach, margin = creep.reach(2, 300), creep.margin(2, 300)
     scores, weights = rng.random((2, 2, 3_000 + 2 * margin))
-    creep.best_line(scores, weights, 300, found := np.empty(3_000))
+    creep.best_lines([scores], weights, 300, found := np.empty((1, 3_000)))
     first, second = scores * weights
     lines = [first + np.roll(second, -each) for each in range(-reach, reach + 1)]
-    assert_allclose(found, np.max(lines, axis=0)[margin:-margin])
+    assert_allclose(found[0], np.max(lines, axis=0)[margin:-margin])
 
 
 @pytest.mark.parametrize(("span", "width"), [(256, 34), (96, 96), (64, 66)])

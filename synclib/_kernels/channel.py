@@ -7,6 +7,7 @@ from numba.np.random import _constants as ziggurat
 
 from synclib._arrays import Array, FloatArray, IntArray
 from synclib._kernels import compiled
+from synclib._kernels.packs import PACK_BYTES, load, store
 
 _LIMITS, _HEIGHTS = ziggurat.ki_double, ziggurat.fi_double
 _WIDTHS = np.append(ziggurat.wi_double, -ziggurat.wi_double)  # The ninth bit is the sign.
@@ -43,28 +44,38 @@ def _uniform(state: _State) -> tuple[float, _State]:
 
 
 @compiled
+def _beyond_the_core(bits: np.uint64, value: float, state: _State) -> tuple[float, _State]:
+    """Draw from the tail, or test a value in a layer's wedge. One that fails becomes NaN."""
+    layer = bits & _U(0xFF)
+    if layer:
+        share, state = _uniform(state)
+        low, high = _HEIGHTS[layer], _HEIGHTS[layer - _U(1)]
+        return value if (high - low) * share + low < math.exp(-0.5 * value**2) else math.nan, state
+    beyond = height = 0.0
+    while 2 * height <= beyond * beyond:
+        first, state = _uniform(state)
+        second, state = _uniform(state)
+        beyond, height = -_OVER_TAIL * math.log1p(-first), -math.log1p(-second)
+    return -(_TAIL + beyond) if bits >> _U(17) & _U(1) else _TAIL + beyond, state
+
+
+@compiled
 def _fill(out: FloatArray, deviation: float, words: Array) -> None:
-    state = words[0], words[1], words[2], words[3]
-    for i in range(len(out)):
-        while True:
+    state, done, count = (words[0], words[1], words[2], words[3]), _U(0), _U(len(out))
+    while done < count:
+        # This loop makes 98.5% of the values. It calls nothing, so it keeps to the registers.
+        while done < count:
             bits, state = _next(state)
-            layer, size = bits & _U(0xFF), bits >> _U(9) & _U(2**52 - 1)
+            size = bits >> _U(9) & _U(2**52 - 1)
             value = np.int64(size) * _WIDTHS[bits & _U(0x1FF)]
-            if size < _LIMITS[layer]:
+            if size >= _LIMITS[bits & _U(0xFF)]:
                 break
-            if layer == 0:
-                beyond = height = 0.0
-                while 2 * height <= beyond * beyond:
-                    first, state = _uniform(state)
-                    second, state = _uniform(state)
-                    beyond, height = -_OVER_TAIL * math.log1p(-first), -math.log1p(-second)
-                value = -(_TAIL + beyond) if size >> _U(8) & _U(1) else _TAIL + beyond
-                break
-            share, state = _uniform(state)
-            low, high = _HEIGHTS[layer], _HEIGHTS[layer - _U(1)]
-            if (high - low) * share + low < math.exp(-0.5 * value * value):
-                break
-        out[i] = value * deviation
+            out[done] = value * deviation
+            done += _U(1)
+        if done < count:
+            value, state = _beyond_the_core(bits, value, state)
+            out[done] = value * deviation
+            done += _U(not math.isnan(value))
     words[0], words[1], words[2], words[3] = state
 
 
@@ -74,7 +85,7 @@ def turn(signals: Array, rows: IntArray, steps: FloatArray, out: Array) -> None:
 
     Each factor is a product of at most 64 others, so rounding error does not build up.
     """
-    fine = np.empty(_BLOCK, np.complex128)
+    fine, lanes = np.empty(_BLOCK, out.dtype), PACK_BYTES // out.itemsize
     for i in range(len(out)):
         one, coarse = complex(math.cos(steps[i]), math.sin(steps[i])), 1 + 0j
         for n in range(_BLOCK):
@@ -84,6 +95,10 @@ def turn(signals: Array, rows: IntArray, steps: FloatArray, out: Array) -> None:
         for first in range(0, len(result), _BLOCK):
             if first and first % _BLOCK**2 == 0:
                 coarse = complex(math.cos(first * steps[i]), math.sin(first * steps[i]))
-            for n in range(min(_BLOCK, len(result) - first)):
-                result[_U(first + n)] = signal[_U(first + n)] * (coarse * fine[n])
-            coarse *= leap
+            factor, coarse = out.dtype.type(coarse), coarse * leap
+            if first + _BLOCK <= len(result):
+                for n in range(0, _BLOCK, lanes):
+                    store(result, first + n, load(signal, first + n) * (load(fine, n) * factor))
+            else:
+                for n in range(len(result) - first):
+                    result[first + n] = signal[first + n] * (fine[n] * factor)

@@ -17,7 +17,7 @@ from synclib._kernels.packs import PACK_BYTES, larger_power, load, plus_j_times,
 VALUES, POWERS, BEST_TEMPLATE, BEST_LAG = range(4)
 SIZES = sorted(odd << n for odd in (1, 3) for n in range(3, 18))
 _CACHED_SIZE = 8_192
-_BLOCK = 256  # rows that are copied at a time, so that they stay in the cache
+_BLOCK = 256  # rows that stay in the nearest cache
 _U = np.uintp  # An unsigned index needs no test for a negative value.
 
 
@@ -67,7 +67,7 @@ def _plan(size: int, precision: np.dtype) -> tuple[Array, IntArray]:
     """Return the twiddle factors, and the row in which :func:`_transform` leaves each bin."""
     bins, places, span = np.arange(size), np.zeros(size, int), size
     while span > 1:
-        radix = 3 if span % 3 == 0 else min(span, 4)
+        radix = min(span, 4) if span < size else 3 if size % 3 == 0 else 2
         span //= radix
         bins, digit = np.divmod(bins, radix)
         places += digit * span
@@ -75,43 +75,67 @@ def _plan(size: int, precision: np.dtype) -> tuple[Array, IntArray]:
 
 
 @compiled
-def _transform(x: Array, twiddles: Array) -> None:
-    """Replace each column with its DFT, by decimation in frequency."""
-    size = span = len(x)
-    if size % 3 == 0:
-        span //= 3
-        third = twiddles[span]
-        for i in range(span):
-            a, b, c = load(x, i), load(x, i + span), load(x, i + 2 * span)
-            turned = (b - c) * third  # since 1 + third + third² = 0
+def _butterflies(x: Array, twiddles: Array, start: int, end: int, length: int) -> None:
+    """Split each transform of ``length`` rows, from ``start`` to ``end``, into four."""
+    stride, span = len(x) // length, length // 4
+    for first in range(start, end, length):
+        for n in range(span):
+            i = first + n
+            a, b, c, d = load(x, i), load(x, i + span), load(x, i + 2 * span), load(x, i + 3 * span)
+            a, b, c, d = (
+                (a + c) + (b + d),
+                plus_j_times(a - c, d - b),
+                (a + c) - (b + d),
+                plus_j_times(a - c, b - d),
+            )
+            if n:
+                k = _U(n * stride)
+                b, c, d = b * twiddles[k], c * twiddles[k + k], d * twiddles[k + k + k]
+            store(x, i, a)
+            store(x, i + span, b)
+            store(x, i + 2 * span, c)
+            store(x, i + 3 * span, d)
+
+
+@compiled
+def _split(source: Array, order: IntArray, gains: Array, x: Array, twiddles: Array) -> int:
+    """Set ``x`` to the rows of ``source`` in ``order``, times ``gains``, and take the first stage.
+
+    That is by 3 or by 2. Returns the length of the transforms that remain.
+    """
+    length = len(x) // (3 if len(x) % 3 == 0 else 2)
+    for i in range(_U(length)):
+        j, k = i + _U(length), i + _U(2 * length)
+        a, b = load(source, order[i]) * gains[i], load(source, order[j]) * gains[j]
+        if 3 * length == len(x):
+            c = load(source, order[k]) * gains[k]
+            turned = (b - c) * twiddles[_U(length)]  # The three cube roots of 1 add up to 0.
             store(x, i, a + b + c)
-            store(x, i + span, (a - c + turned) * twiddles[i])
-            store(x, i + 2 * span, (a - b - turned) * twiddles[2 * i])
-    while span >= 4:
-        stride, span = size // span, span // 4
-        for first in range(0, size, 4 * span):
-            for n in range(span):
-                i = first + n
-                a, b = load(x, i), load(x, i + span)
-                c, d = load(x, i + 2 * span), load(x, i + 3 * span)
-                a, b, c, d = (
-                    (a + c) + (b + d),
-                    plus_j_times(a - c, d - b),
-                    (a + c) - (b + d),
-                    plus_j_times(a - c, b - d),
-                )
-                if n:
-                    k = _U(n * stride)
-                    b, c, d = b * twiddles[k], c * twiddles[k + k], d * twiddles[k + k + k]
-                store(x, i, a)
-                store(x, i + span, b)
-                store(x, i + 2 * span, c)
-                store(x, i + 3 * span, d)
-    if span == 2:
-        for i in range(0, size, 2):
-            a, b = load(x, i), load(x, i + 1)
+            store(x, j, (a - c + turned) * twiddles[i])
+            store(x, k, (a - b - turned) * twiddles[i + i])
+        else:
             store(x, i, a + b)
-            store(x, i + 1, a - b)
+            store(x, j, (a - b) * twiddles[i])
+    return length
+
+
+@compiled
+def _transform(source: Array, order: IntArray, gains: Array, x: Array, twiddles: Array) -> None:
+    """Put into ``x`` the DFT of each column of :func:`_split`'s product, in scrambled order."""
+    size, length = len(x), _split(source, order, gains, x, twiddles)
+    # Depth first: each block is finished while it is in the nearest cache.
+    block = min(length, _BLOCK)
+    for start in range(0, size, block):
+        span = length
+        while span >= 4:
+            if start % span == 0:
+                _butterflies(x, twiddles, start, start + max(span, block), span)
+            span //= 4
+        if span == 2:
+            for i in range(start, start + block, 2):
+                a, b = load(x, i), load(x, i + 1)
+                store(x, i, a + b)
+                store(x, i + 1, a - b)
 
 
 @compiled
@@ -155,15 +179,13 @@ def _run(
     spectra, work, best = buffers[0], buffers[1], buffers[2]
     size, lanes = spectra.shape
     lags = max(values.shape[2], powers.shape[2])
-    tiles = -(-lags // step)
+    tiles, in_order, ones = -(-lags // step), np.arange(size), np.ones_like(twiddles)
     for first in range(0, len(signal) * tiles, lanes):
-        _gather(signal, first, tiles, step, spectra)
-        _transform(spectra, twiddles)
+        _gather(signal, first, tiles, step, work)
+        _transform(work, in_order, ones, spectra, twiddles)
         zero = load(spectra, 0) - load(spectra, 0)
         for template, response in enumerate(responses):
-            for k in range(size):
-                store(work, k, load(spectra, reversed_places[k]) * response[k])
-            _transform(work, twiddles)
+            _transform(spectra, reversed_places, response, work, twiddles)
             if kept == VALUES:
                 for n in range(min(step, lags)):
                     store(best, n, load(work, places[n]))

@@ -4,34 +4,46 @@ import numpy as np
 
 from synclib._arrays import Array, IntArray
 from synclib._kernels import compiled
+from synclib._kernels.packs import PACK_BYTES, larger, load, store
 
 _U = np.uintp  # An unsigned index needs no test for a negative value.
 
 
 @compiled
 def fold(
-    scores: Array, weights: Array, steps: IntArray, block: int, spare: Array, out: Array
+    scores: Array,
+    weights: Array,
+    steps: IntArray,
+    lines: IntArray,
+    block: int,
+    spare: Array,
+    out: Array,
 ) -> None:
-    """Run the ``steps`` on each ``block`` of lags, which then stays in the cache.
+    """Run the ``steps`` on each ``block`` of lags, and keep the largest of the ``lines``.
 
-    A step is a target, two sources, and how much longer than the block they are. A place is an
-    index into ``spare``. With a second source of −1, the step fetches that row of the weighted
-    scores. With a target of −1, its sum competes for the maximum in ``out``.
+    A step is a target, two sources, and how much longer than the block they are. Each place is an
+    index into ``spare``, whose first block is kept free. With a second source of −1, the step
+    fetches that row of the weighted scores. A line is two sources. Sums run on for up to two packs.
     """
+    lanes = PACK_BYTES // spare.itemsize
     for first in range(0, len(out), block):
-        best = out[first : first + block]
-        best[:] = 0
+        length = min(block, len(out) - first)
         for step in range(len(steps)):
             target, one, other = steps[step, 0], steps[step, 1], steps[step, 2]
-            count = _U(len(best) + steps[step, 3])
             if other < 0:
-                row, scale = scores[one, first:], weights[one, first:]
-                for n in range(count):
-                    spare[_U(target) + n] = row[n] * scale[n]
-            elif target < 0:
-                for n in range(count):
-                    total = spare[_U(one) + n] + spare[_U(other) + n]
-                    best[n] = total if total > best[n] else best[n]
+                for n in range(_U(length + steps[step, 3])):
+                    place = _U(one), _U(first) + n
+                    spare[_U(target) + n] = scores[place] * weights[place]
             else:
-                for n in range(count):
-                    spare[_U(target) + n] = spare[_U(one) + n] + spare[_U(other) + n]
+                for n in range(0, length + steps[step, 3], lanes):
+                    store(spare, target + n, load(spare, one + n) + load(spare, other + n))
+        for n in range(0, length, 2 * lanes):
+            best = next_best = load(spare, 0) - load(spare, 0)
+            for line in range(len(lines)):
+                one, other = lines[line, 0] + n, lines[line, 1] + n
+                best = larger(best, load(spare, one) + load(spare, other))
+                next_best = larger(next_best, load(spare, one + lanes) + load(spare, other + lanes))
+            store(spare, n, best)
+            store(spare, n + lanes, next_best)
+        for n in range(_U(length)):
+            out[_U(first) + n] = spare[n]

@@ -1,5 +1,5 @@
 # mypy: allow-untyped-defs, allow-untyped-calls, allow-untyped-decorators, allow-subclassing-any
-"""A pack is one row of a complex array, 64 bytes long, held in vector registers.
+"""A pack is 64 bytes of an array, held in vector registers.
 
 Numba cannot prove that the rows of a butterfly are apart, and so will not vectorise it. With packs
 the vectors are explicit, and LLVM fits them to whatever the processor has.
@@ -18,11 +18,11 @@ _intrinsic: Callable[[Any], Any] = intrinsic  # Callers do not pass the first ar
 
 
 class Pack(types.Type):
-    """The type of a pack: real and imaginary parts in turn."""
+    """The type of a pack of some array. Of complex numbers it holds both parts in turn."""
 
-    def __init__(self, bits: int) -> None:
-        self.bits = bits
-        super().__init__(f"Pack{bits}")
+    def __init__(self, array: Any) -> None:
+        self.bits = getattr(array.dtype, "underlying_float", array.dtype).bitwidth
+        super().__init__(f"Pack{self.bits}")
 
 
 @register_model(Pack)
@@ -33,9 +33,11 @@ class _Model(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
-    vector = context.get_value_type(Pack(kind.dtype.bitwidth // 2))
+    vector = context.get_value_type(Pack(kind)).as_pointer()
     data = context.make_array(kind)(context, builder, array).data
-    return builder.gep(builder.bitcast(data, vector.as_pointer()), [row])
+    if kind.ndim == 1:
+        return builder.bitcast(builder.gep(data, [row]), vector)
+    return builder.gep(builder.bitcast(data, vector), [row])
 
 
 def _shuffle(builder: Any, first: Any, second: Any, pick: Callable[[int], int]) -> Any:
@@ -55,17 +57,17 @@ def _plus_j_times(builder: Any, first: Any, swapped: Any) -> Any:
 
 @_intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
-    """Read a row of a C-ordered array."""
+    """Read a row that is one pack long, or a pack from any place in a flat array. Unchecked."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=4)
 
-    return Pack(array.dtype.bitwidth // 2)(array, types.intp), generate
+    return Pack(array)(array, types.intp), generate
 
 
 @_intrinsic
 def store(_: Any, array: Any, row: Any, pack: Any) -> Any:
-    """Write a row of a C-ordered array."""
+    """Write where :func:`load` reads."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
@@ -83,21 +85,27 @@ def _operation(build: Callable[[Any, Any, Any], Any]) -> Any:
     return function
 
 
-def _times(builder: Any, pack: Any, number: Any) -> Any:
+def _times(builder: Any, pack: Any, other: Any) -> Any:
     def scaled(values: Any, part: int) -> Any:
-        value = builder.extract_value(number, part)
+        if other.type == pack.type:
+            return builder.fmul(values, _shuffle(builder, other, other, lambda i: i & ~1 | part))
+        value = builder.extract_value(other, part)
         one = builder.insert_element(pack.type(None), value, ir.IntType(32)(0))
         return builder.fmul(values, _shuffle(builder, one, one, lambda _: 0))
 
     return _plus_j_times(builder, scaled(pack, 0), scaled(_swapped(builder, pack), 1))
 
 
+def _larger(builder: Any, best: Any, pack: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", pack, best), pack, best)
+
+
 def _larger_power(builder: Any, best: Any, pack: Any) -> Any:
     squares = builder.fmul(pack, pack)
-    power = builder.fadd(squares, _swapped(builder, squares))
-    return builder.select(builder.fcmp_ordered(">", power, best), power, best)
+    return _larger(builder, best, builder.fadd(squares, _swapped(builder, squares)))
 
 
+larger = _operation(_larger)
 plus_j_times = _operation(lambda builder, a, b: _plus_j_times(builder, a, _swapped(builder, b)))
 """``a + j·b``."""
 larger_power = _operation(_larger_power)
@@ -112,4 +120,4 @@ def _define(symbol: Any, function: Any) -> None:
 
 _define(operator.add, _operation(lambda builder, a, b: builder.fadd(a, b)))
 _define(operator.sub, _operation(lambda builder, a, b: builder.fsub(a, b)))
-_define(operator.mul, _operation(_times))  # by one complex number of the pack's precision
+_define(operator.mul, _operation(_times))  # complex: by a pack, or by a number of its precision

@@ -1,6 +1,7 @@
 """Add the half frames' scores along every line on which a wrong sample clock can move a peak."""
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from synclib._arrays import FloatArray, IntArray
 from synclib.lte.signals import HALF_FRAME
 
-_LEAST_BLOCK = 1_024
+_PACKS = 32  # The compiled loop works on up to this many values at a time.
 
 
 def reach(rows: int, max_ppm: float) -> int:
@@ -21,52 +22,62 @@ def margin(rows: int, max_ppm: float) -> int:
     return reach(rows, max_ppm) + 2 * (rows - 1).bit_length()
 
 
-def best_line(scores: FloatArray, weights: FloatArray, max_ppm: float, out: FloatArray) -> None:
-    """Put into ``out`` the largest weighted sum of the rows, less the margin at both ends."""
-    if len(scores) == 1:
-        np.multiply(scores[0], weights[0], out=out)
+def best_lines(
+    each_scores: Iterable[FloatArray], weights: FloatArray, max_ppm: float, out: FloatArray
+) -> None:
+    """Fill each row of ``out`` with the largest weighted sum of some scores, ``[row, lag]``.
+
+    The result is narrower than the scores by the margin at both ends.
+    """
+    rows = len(weights)
+    if rows == 1:
+        out[:] = [scores[0] * weights[0] for scores in each_scores]
         return
+    from synclib._kernels import aligned
     from synclib._kernels.fold import fold
 
-    block = min(HALF_FRAME, max(_LEAST_BLOCK, 8 * margin(len(scores), max_ppm)))
-    steps, room = _plan(len(scores), max_ppm, block)
-    fold(scores, weights, steps, block, np.empty(room, scores.dtype), out)
+    block = min(HALF_FRAME, _PACKS * max(20, margin(rows, max_ppm) // 4))
+    steps, lines, room = _plan(rows, max_ppm, block)
+    (spare := aligned((room,), out.dtype)).fill(0)
+    for scores, best in zip(each_scores, out, strict=True):
+        fold(scores, weights, steps, lines, block, spare, best)
 
 
 @lru_cache(8)
-def _plan(rows: int, max_ppm: float, block: int) -> tuple[IntArray, int]:
-    """List the steps of the compiled loop, and the room that they need.
+def _plan(rows: int, max_ppm: float, block: int) -> tuple[IntArray, IntArray, int]:
+    """List the steps and the lines of the compiled loop, and the room that they need.
 
     A line is two half lines, and neighbouring lines share their halves. So the work grows as
     ``rows·log(rows)``, not as ``rows²``.
     """
     steps, room, whole = [], 0, margin(rows, max_ppm)
 
-    def lines(first_row: int, count: int, place: int) -> range:
-        """Plan the sums of some rows, from ``place`` on, and return where each creep's starts."""
-        nonlocal room
-        most, own = reach(count, max_ppm), margin(count, max_ppm)
-        extra = 2 * (whole - own)
-        width = -(-(block + extra) // 16) * 16
-        starts = range(place, place + (2 * most + 1) * width * (count < rows), width)
-        room = max(room, starts.stop)
-        if count == 1:
-            steps.append((place, first_row, -1, extra))
-            return starts
-        half = count // 2
-        early = lines(first_row, half, starts.stop)
-        late = lines(first_row + half, count - half, early.stop)
+    def halves(first_row: int, count: int, creeps: list[int], place: int) -> list[tuple[int, int]]:
+        """Plan the two halves of some rows, from ``place`` on, and give each creep's sources."""
+        half, own = count // 2, margin(count, max_ppm)
+        middles = [round(creep / (count - 1) * half) for creep in creeps]
+        firsts = [round(creep / (count - 1) * (half - 1)) for creep in creeps]
+        seconds = [creep - middle for creep, middle in zip(creeps, middles, strict=True)]
+        early, place = sums(first_row, half, firsts, place)
+        late, _ = sums(first_row + half, count - half, seconds, place)
         early_start, late_start = (own - margin(each, max_ppm) for each in (half, count - half))
-        for creep in range(-most, most + 1):
-            slope, middle = creep / (count - 1), round(creep / (count - 1) * half)
-            one = _nearest(early, round(slope * (half - 1))) + early_start
-            other = _nearest(late, creep - middle) + late_start + middle
-            steps.append((starts[most + creep] if starts else -1, one, other, extra))
-        return starts
+        return [
+            (one + early_start, other + late_start + middle)
+            for one, other, middle in zip(early, late, middles, strict=True)
+        ]
 
-    lines(0, rows, 0)
-    return np.array(steps), room
+    def sums(first_row: int, count: int, wanted: list[int], place: int) -> tuple[list[int], int]:
+        """Plan just the wanted lines. Return where each starts, and the next free place."""
+        nonlocal room
+        most, extra = reach(count, max_ppm), 2 * (whole - margin(count, max_ppm))
+        wanted = [min(max(creep, -most), most) for creep in wanted]
+        width = -(-(block + extra) // _PACKS) * _PACKS
+        starts = {creep: place + n * width for n, creep in enumerate(sorted(set(wanted)))}
+        room = max(room, free := place + len(starts) * width)
+        sources = halves(first_row, count, [*starts], free) if count > 1 else [(first_row, -1)]
+        steps.extend((at, *two, extra) for at, two in zip(starts.values(), sources, strict=True))
+        return [starts[creep] for creep in wanted], free
 
-
-def _nearest(starts: range, creep: int) -> int:
-    return starts[min(max(len(starts) // 2 + creep, 0), len(starts) - 1)]
+    most = reach(rows, max_ppm)
+    lines = halves(0, rows, [*range(-most, most + 1)], block)
+    return np.array(steps), np.array(lines), room + _PACKS

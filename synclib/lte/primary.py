@@ -31,9 +31,7 @@ def pss_surface(
     shifted = apply_cfo(replicas[:, None], grid_hz, sample_rate_hz=RATE_HZ).reshape(-1, SYMBOL)
     surface = np.empty((len(shifted), len(lags)), signal.real.dtype)
     weights, outputs = score_parts(rows, shifted, SYMBOL)
-    weights /= count
-    for best, output in zip(surface, outputs, strict=True):
-        creep.best_line(output, weights, max_ppm, best)
+    creep.best_lines(outputs, weights / count, max_ppm, surface)
     return surface.reshape(len(replicas), len(grid_hz), -1)
 
 

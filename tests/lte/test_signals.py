@@ -71,5 +71,5 @@ def test_the_fold_follows_every_straight_line(rows):
         line = margin + 10 + last * np.arange(rows) / max(rows - 1, 1)
         # A peak of the primary signal is about two samples wide.
         scores = np.sinc(62 / 128 * (np.arange(2 * margin + 21) - line[:, None])) ** 2
-        creep.best_line(scores, np.ones_like(scores), 125, total := np.empty(21))
-        assert total[10] > 10 ** (-1 / 10) * rows
+        creep.best_lines([scores], np.ones_like(scores), 125, total := np.empty((1, 21)))
+        assert total[0, 10] > 10 ** (-1 / 10) * rows
