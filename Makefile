@@ -3,13 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: book test lint refresh bench
+.PHONY: book pdf test lint refresh bench
 
 book: $(READY)
 	$(BIN)/synclib build
 
+pdf: $(READY)
+	$(BIN)/synclib build --pdf
+
+# A notebook's cells must stay together, which is what loadscope does.
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadscope
 
 lint: $(READY)
 	$(BIN)/ruff check .

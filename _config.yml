@@ -17,6 +17,12 @@ launch_buttons:
   binderhub_url: ""
   colab_url: ""
 
+latex:
+  use_jupyterbook_latex: false
+  latex_engine: xelatex
+  latex_documents:
+    targetname: book.tex
+
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
@@ -28,6 +34,27 @@ sphinx:
     autodoc_typehints: none
     bibtex_reference_style: author_year
     html_static_path: [_static]
+    latex_use_xindy: false
+    latex_domain_indices: false
+    latex_toplevel_sectioning: chapter
+    latex_elements:
+      papersize: a4paper
+      extraclassoptions: openany,oneside
+      figure_align: H
+      makeindex: ""
+      printindex: ""
+      fvset: \fvset{fontsize=\footnotesize}
+      # Captions carry the sources' numbers, so LaTeX adds none of its own.
+      preamble: |
+        \usepackage[labelformat=empty,font=small,justification=raggedright,singlelinecheck=false]{caption}
+        \setcounter{tocdepth}{1}
+        \setcounter{secnumdepth}{0}
+        \setmonofont{DejaVuSansMono}[Path=./, Extension=.ttf, Scale=0.85, BoldFont=*-Bold,
+          ItalicFont=*-Oblique, BoldItalicFont=*-BoldOblique]
+        \newcommand{\tinted}[2]{{\definecolor{tint}{HTML}{#1}\fboxsep=1pt\colorbox{tint!30}{#2}}}
+        % The last page has its own title, so the list of sources starts no chapter.
+        \renewenvironment{sphinxthebibliography}[1]
+          {\renewcommand{\chapter}[2]{}\begin{thebibliography}{#1}}{\end{thebibliography}}
     myst_heading_anchors: 3
     nb_code_prompt_hide: Hide the code
     nb_code_prompt_show: Show the code

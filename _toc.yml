@@ -1,6 +1,10 @@
 format: jb-book
 root: chapters/index
 parts:
+  - caption: Start here
+    chapters:
+      - file: chapters/primer
+        title: A primer
   - caption: The sources
     chapters:
       - file: chapters/decimation_phase
@@ -27,5 +31,11 @@ parts:
       - file: docs/public_recordings
       - file: docs/conventions
       - file: docs/api
+      - file: docs/sweeps
       - file: docs/performance
       - file: docs/development
+  - caption: Reference
+    chapters:
+      - file: docs/notation
+      - file: docs/glossary
+      - file: docs/bibliography

@@ -21,6 +21,7 @@ dependencies:
   - numpy=2.5
   - papermill=2.7
   - pytest=9
+  - pytest-xdist
   - pyyaml
   - scipy=1.18
   - sphinx-book-theme=1.2.0

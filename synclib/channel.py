@@ -49,6 +49,11 @@ def apply_cfo(signal: ArrayLike, cfo_hz: ArrayLike, *, sample_rate_hz: float) ->
     return out
 
 
+def in_band(offset: ArrayLike, width: float) -> FloatArray:
+    """Wrap offsets, or their errors, into ``±width/2``. A whole sample rate changes no sample."""
+    return np.asarray((np.asarray(offset) + width / 2) % width - width / 2)
+
+
 def complex_noise(
     shape: tuple[int, ...], *, power: float, rng: np.random.Generator
 ) -> ComplexArray:

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from synclib.book import sources
 from synclib.cli import main
 from synclib.montecarlo.cluster import disconnect
 
@@ -40,6 +41,29 @@ def shared():
     folder = ROOT.parent / "shared"
     if not folder.is_dir():
         pytest.skip("the reference material in ../shared is not here")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Find one of some programs. Without any, skip the test, or fail it in CI."""
+
+    def find(*names):
+        if path := next(filter(None, map(shutil.which, names)), None):
+            return path
+        stop = pytest.fail if os.environ.get("SYNCLIB_TEST_EVERYTHING") else pytest.skip
+        stop(f"{names[0]} is not installed")
+
+    return find
+
+
+@pytest.fixture(scope="module")
+def committed_book(tmp_path_factory):
+    """The book, ready to render. nbval holds these notebooks to what a build would execute."""
+    folder = tmp_path_factory.mktemp("book")
+    sources.copy_to(folder)
+    for path in (ROOT / "chapters").glob("*.ipynb"):
+        shutil.copy(path, folder / "chapters")
     return folder
 
 

@@ -72,7 +72,7 @@ def test_ledger_is_well_formed(chapter):
             assert claim["interval"][0] <= claim["measured"] <= claim["interval"][1]
 
 
-@pytest.mark.parametrize("chapter", CHAPTERS[:5])
+@pytest.mark.parametrize("chapter", CHAPTERS[1:6])
 def test_every_listed_claim_is_in_the_ledger(shared, chapter):
     sections = (shared / "claims.md").read_text(encoding="utf-8").split("\n## ")
     (section,) = (each for each in sections if each.startswith(f"{chapter}:"))

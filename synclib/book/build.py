@@ -16,27 +16,30 @@ from typing import Any
 from synclib.book import grid, parameters, records, sources
 from synclib.book.execute import Job, Runner, execute
 from synclib.book.publish import check_destination, publish
-from synclib.book.render import render
+from synclib.book.render import check_tex, render, render_pdf
 from synclib.book.resume import resumable
 from synclib.errors import InputError, RunError
 from synclib.recording.export import SUFFIXES
 from synclib.settings import Settings
 
 FRONT_PAGE = "html/index.html"
+PDF = "book.pdf"
 SWEEP_TABLE = "sweep.csv"
 
 
-def build_book(out: Path, runner: Runner) -> None:
-    """Execute every chapter and render the book into ``out``."""
-    chapters = sources.notebooks()
+def build_book(out: Path, runner: Runner, *, pdf: bool = False) -> None:
+    """Execute every chapter and render the book into ``out``, as a PDF too if asked."""
+    if pdf:
+        check_tex()
+    chapters = [*sources.chapters(), sources.INDEX]
     names = [FRONT_PAGE, "claims.json", *(f"notebooks/{name}.ipynb" for name in chapters)]
-    names += [each for name in chapters for each in _handed_over(name)]
+    names += [each for name in chapters for each in _handed_over(name)] + [PDF] * pdf
     with _workshop(out, names, runner, "build") as (book, result, runner):
         sources.copy_to(book)
         jobs = [Job(sources.notebook_path(n), book / "chapters" / f"{n}.ipynb") for n in chapters]
         # The opening page reads the other chapters' claims, so it comes after them.
-        execute([each for each in jobs if each.source.stem != sources.INDEX], runner)
-        execute([each for each in jobs if each.source.stem == sources.INDEX], runner)
+        execute(jobs[:-1], runner)
+        execute(jobs[-1:], runner)
         (result / "notebooks").mkdir()
         claims = []
         for job in jobs:
@@ -47,6 +50,9 @@ def build_book(out: Path, runner: Runner) -> None:
         _write_claims(result, claims)
         runner.progress("rendering")
         shutil.move(render(book), result / "html")
+        if pdf:
+            runner.progress("typesetting")
+            shutil.move(render_pdf(book), result / PDF)
 
 
 def run_chapter(chapter: str, given: Mapping[str, object], out: Path, runner: Runner) -> None:
@@ -92,8 +98,8 @@ def sweep_chapter(
 
 def _files_of_a_run(chapter: str) -> list[str]:
     source = sources.notebook_path(chapter)
-    if chapter not in sources.chapters():
-        raise InputError(f"{chapter} has no parameters and no claims; use 'synclib build'")
+    if chapter == sources.INDEX:
+        raise InputError("index only gathers the other chapters' claims; use 'synclib build'")
     return [FRONT_PAGE, "claims.json", "parameters.json", source.name, *_handed_over(chapter)]
 
 

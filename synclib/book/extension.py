@@ -10,19 +10,22 @@ from typing import Any
 import nbformat
 from sphinx.application import Sphinx
 
-from synclib.book import records
+from synclib.book import paper, records
 from synclib.book.scoreboard import anchor
 from synclib.book.sources import INDEX
 from synclib.recording.export import SUFFIXES
 
 SUMMARY_TAG = "summary"
 _PLOTLY = "plotly.min.js"
+_REFERENCES = re.compile(r"^## References?\s+```\{bibliography\}.*?```", re.M | re.S)
 _PAGE_LINK = re.compile(r"(?<!\\)\[([^][]+)\]\([\w./]+\.(?:md|ipynb)(?:#[\w-]+)?\)")
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the extension."""
     app.connect("source-read", _on_source_read)
+    app.connect("builder-inited", paper.add_fonts)
+    app.connect("doctree-resolved", paper.fit_to_page)
     app.connect("html-page-context", _add_plotly)
     # Captions carry the source's figure numbers, and a second set would only confuse.
     app.connect("builder-inited", lambda app: setattr(app.config, "numfig", False))
@@ -55,6 +58,13 @@ def _unlink_other_pages(notebook: Any) -> None:
             cell.source = _PAGE_LINK.sub(r"\1", cell.source)
 
 
+def _drop_own_references(notebook: Any) -> None:
+    """The whole book has one bibliography."""
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = _REFERENCES.sub("", cell.source)
+
+
 def _on_source_read(app: Sphinx, docname: str, source: list[str]) -> None:
     path = Path(app.env.doc2path(docname))
     if path.suffix == ".ipynb":
@@ -66,6 +76,10 @@ def _on_source_read(app: Sphinx, docname: str, source: list[str]) -> None:
         _lay_out(notebook, relative)
         if Path(app.config.root_doc).name != INDEX:
             _unlink_other_pages(notebook)
+        else:
+            _drop_own_references(notebook)
+        if app.builder.format == "latex":
+            paper.drop_folded_code(notebook)
         source[0] = nbformat.writes(notebook)
 
 

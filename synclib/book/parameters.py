@@ -31,7 +31,7 @@ class Parameter:
 def declared(chapter: str) -> list[Parameter]:
     """List a chapter's parameters."""
     path = sources.notebook_path(chapter)
-    if chapter not in sources.chapters():
+    if chapter == sources.INDEX:
         return []
     limits = {each.name: each.metadata for each in fields(_setup_class(chapter))}
     parameters = []

@@ -1,19 +1,55 @@
-"""Render executed notebooks as HTML with Jupyter Book."""
+"""Render executed notebooks with Jupyter Book, as web pages or as a PDF."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 from synclib.book.kernel import child_environment
-from synclib.errors import RunError
+from synclib.errors import InputError, RunError
+
+_TEX_PROGRAMS = ("latexmk", "xelatex", "kpsewhich")
+_TEX_FILES = ("fncychap.sty", "tabulary.sty", "polyglossia.sty", "FreeSerif.otf")
+_DEBIAN = "latexmk texlive-xetex texlive-latex-extra texlive-fonts-recommended fonts-freefont-otf"
 
 
 def render(book: Path) -> Path:
     """Render the book in a folder from nothing, and return its HTML. A warning is an error."""
-    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
+    return _run_sphinx(book, "html")
+
+
+def render_pdf(book: Path) -> Path:
+    """Typeset the book in a folder, and return the PDF."""
+    folder = _run_sphinx(book, "latex")
+    command = ["latexmk", "-pdfxe", "-interaction=nonstopmode", "-halt-on-error", "book.tex"]
+    result = subprocess.run(command, cwd=folder, capture_output=True, check=False)
+    if result.returncode:
+        output = (result.stdout + result.stderr).decode(errors="replace")
+        problems = re.findall(r"^!.*(?:\n.*){0,3}", output, re.M)
+        raise RunError("typesetting failed:\n" + (problems[0] if problems else output[-2_000:]))
+    return folder / "book.pdf"
+
+
+def check_tex() -> None:
+    """Raise :class:`InputError`, saying what to install, unless a PDF can be made."""
+    missing = [each for each in _TEX_PROGRAMS if not shutil.which(each)]
+    if not missing:
+        found = subprocess.run(["kpsewhich", *_TEX_FILES], capture_output=True, check=False).stdout
+        missing = [each for each in _TEX_FILES if each.encode() not in found]
+    if missing:
+        raise InputError(
+            f"a PDF needs TeX, and this machine lacks {', '.join(missing)}. Install TeX Live with "
+            f"XeTeX and GNU FreeFont. On Debian or Ubuntu: sudo apt-get install {_DEBIAN}"
+        )
+
+
+def _run_sphinx(book: Path, builder: str) -> Path:
+    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", "."]
+    # The pages are laid out for one builder as they are read, so no two may share what was read.
+    shutil.rmtree(book / "_build" / ".doctrees", ignore_errors=True)
     result = subprocess.run(
-        [*command, ".", "--all", "--warningiserror", "--keep-going", "--quiet"],
+        [*command, "--builder", builder, "--all", "--warningiserror", "--keep-going", "--quiet"],
         cwd=book,
         env=child_environment() | {"PYTHONUTF8": "1", "NO_COLOR": "1"},
         capture_output=True,
@@ -23,4 +59,4 @@ def render(book: Path) -> Path:
     if result.returncode:
         problems = re.findall(r".*(?:WARNING|ERROR|CRITICAL).*", result.stderr)
         raise RunError("rendering failed:\n" + ("\n".join(problems) or result.stderr.strip()))
-    return book / "_build" / "html"
+    return book / "_build" / builder

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,10 @@ def anchor(claim_id: str) -> str:
     return "claim-" + claim_id.replace(".", "-").replace("_", "-")
 
 
-def badge(verdict: str) -> str:
-    """Mark up a verdict."""
-    return f'<span class="verdict {verdict}">{verdict}</span>'
+def badge(verdict: str, count: int | None = None) -> str:
+    """Mark up a verdict, or a count of them."""
+    text = verdict if count is None else f"{count} {verdict}"
+    return f'<span class="verdict {verdict}">{text}</span>'
 
 
 def verdict_table(claims: Sequence[Entry]) -> str:
@@ -31,21 +33,51 @@ def verdict_table(claims: Sequence[Entry]) -> str:
     return markdown_table(["Claim", "Where", "Verdict"], rows)
 
 
-def scoreboard(folder: Path) -> str:
-    """Count and list the claims of the executed chapters in ``folder``."""
-    counts, lists = [], []
-    for chapter in sources.chapters(folder.resolve().parent):
-        notebook = records.read_notebook(folder / f"{chapter}.ipynb")
-        claims = records.claims_in(notebook)
-        if not claims:
-            raise ValueError(f"chapter {chapter} holds no claims; was it executed?")
-        title = notebook.cells[0].source.splitlines()[0].removeprefix("# ")
-        theirs = [claim for claim in claims if not is_ours(claim["id"])]
-        ours = [claim for claim in claims if is_ours(claim["id"])]
-        tally = Counter(claim["verdict"] for claim in theirs)
-        if theirs:
-            counts.append([f"[{title}]({chapter}.ipynb)", *(str(tally[v]) for v in VERDICTS)])
-        lists.append(f"### {title}")
-        for lead, group in (("The source's claims:", theirs), ("Our own results:", ours)):
-            lists += [lead, verdict_table(group)] if group else []
-    return "\n\n".join([markdown_table(["Chapter", *map(badge, VERDICTS)], counts), *lists])
+@dataclass(frozen=True)
+class Finding:
+    """A claim's measurement with its interval, and a link to its evidence."""
+
+    value: float
+    low: float
+    high: float
+    link: str
+
+
+class Scoreboard:
+    """The claims of the executed chapters in a folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self._chapters: dict[str, tuple[str, list[dict[str, Any]]]] = {}
+        for chapter in sources.chapters(folder.resolve().parent):
+            notebook = records.read_notebook(folder / f"{chapter}.ipynb")
+            if not (claims := records.claims_in(notebook)):
+                raise ValueError(f"chapter {chapter} holds no claims; was it executed?")
+            title = notebook.cells[0].source.splitlines()[0].removeprefix("# ")
+            self._chapters[chapter] = title, claims
+
+    def counts(self) -> str:
+        """Count each source's verdicts."""
+        rows = []
+        for chapter, (title, claims) in self._chapters.items():
+            if tally := Counter(each["verdict"] for each in claims if not is_ours(each["id"])):
+                counts = (badge(each, tally[each]) for each in VERDICTS if tally[each])
+                rows.append([f"[{title}]({chapter}.ipynb)", " ".join(counts)])
+        return markdown_table(["Chapter", "Verdicts"], rows)
+
+    def lists(self) -> str:
+        """List every claim, chapter by chapter."""
+        parts = []
+        for title, claims in self._chapters.values():
+            parts.append(f"### {title}")
+            for lead, ours in (("The source's claims:", False), ("Our own results:", True)):
+                if group := [each for each in claims if is_ours(each["id"]) == ours]:
+                    parts += [lead, verdict_table(group)]
+        return "\n\n".join(parts)
+
+    def finding(self, claim_id: str, verdict: str = "supported") -> Finding:
+        """Look up a claim for prose that is true only under that ``verdict``."""
+        claim = {c["id"]: c for _, claims in self._chapters.values() for c in claims}[claim_id]
+        if claim["verdict"] != verdict:
+            raise ValueError(f"{claim_id} is now {claim['verdict']}, so this prose must change")
+        low, high = claim["interval"] or [claim["measured"]] * 2
+        return Finding(claim["measured"], low, high, f"#{anchor(claim_id)}")

@@ -7,27 +7,22 @@ import yaml
 
 from synclib.errors import unknown_name
 
-INDEX, PRIMER = "index", "primer"
+INDEX = "index"
 PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the sources inside the package. A checkout has them beside it.
 ROOT = PACKAGE / "_sources" if (PACKAGE / "_sources").is_dir() else PACKAGE.parent
 
 
-def notebooks(root: Path = ROOT) -> list[str]:
-    """List the pages that are executed, in reading order."""
+def chapters(root: Path = ROOT) -> list[str]:
+    """List the chapters in reading order, without the opening page."""
     toc = yaml.safe_load((root / "_toc.yml").read_text(encoding="utf-8"))
     files = [Path(entry["file"]) for part in toc["parts"] for entry in part["chapters"]]
-    return [INDEX, *(file.name for file in files if file.parent.name == "chapters")]
-
-
-def chapters(root: Path = ROOT) -> list[str]:
-    """List the notebooks that have parameters and claims."""
-    return [name for name in notebooks(root) if name not in (INDEX, PRIMER)]
+    return [file.name for file in files if file.parent.name == "chapters"]
 
 
 def notebook_path(chapter: str) -> Path:
     """Return a chapter's notebook, or an error that suggests the nearest name."""
-    if chapter not in (names := notebooks()):
+    if chapter not in (names := [INDEX, *chapters()]):
         raise unknown_name("chapter", chapter, names)
     return ROOT / "chapters" / f"{chapter}.ipynb"
 

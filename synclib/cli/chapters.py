@@ -17,6 +17,7 @@ def declare(
     build: argparse.ArgumentParser, run: argparse.ArgumentParser, params: argparse.ArgumentParser
 ) -> None:
     """Declare the arguments of the three commands."""
+    build.add_argument("--pdf", action="store_true", help="also write book.pdf, which needs TeX")
     run.add_argument("chapter", metavar="CHAPTER", help="its name, as 'synclib params' lists it")
     run.add_argument(
         "-p",
@@ -53,11 +54,11 @@ def declare(
 
 def build(options: argparse.Namespace) -> None:
     """Execute every chapter and render the book."""
-    from synclib.book.build import FRONT_PAGE, build_book
+    from synclib.book.build import FRONT_PAGE, PDF, build_book
 
     out = options.out or Path("_build")
-    build_book(out, _runner(options))
-    print(out / FRONT_PAGE)
+    build_book(out, _runner(options), pdf=options.pdf)
+    print(out / (PDF if options.pdf else FRONT_PAGE))
 
 
 def run(options: argparse.Namespace) -> None:

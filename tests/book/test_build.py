@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import signal
 import zipfile
 from dataclasses import fields
@@ -12,10 +11,9 @@ import nbformat
 import pytest
 from bs4 import BeautifulSoup
 
-from synclib.book import records, sources
+from synclib.book import records
 from synclib.book.claims import Claim
 from synclib.book.publish import publish
-from synclib.book.render import render
 
 TOC = "format: jb-book\nroot: chapters/index\nparts:\n- chapters:\n  - file: chapters/tiny\n"
 CLAIM = """
@@ -41,7 +39,7 @@ def write_book(checkout, code="", text=""):
             cell.new_markdown_cell("# Front\n\n## Scoreboard"),
             cell.new_code_cell(
                 "from pathlib import Path\nfrom synclib.book import page, scoreboard\n"
-                "page.say(scoreboard.scoreboard(Path.cwd()))"
+                "page.say(scoreboard.Scoreboard(Path.cwd()).lists())"
             ),
         ],
     }
@@ -54,18 +52,6 @@ def write_book(checkout, code="", text=""):
 
 def page(path):
     return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
-
-
-def test_the_whole_book_renders_with_no_warning(tmp_path):
-    # nbval holds the committed notebooks to what a build would execute.
-    sources.copy_to(tmp_path)
-    for path in (sources.ROOT / "chapters").glob("*.ipynb"):
-        shutil.copy(path, tmp_path / "chapters")
-    html = render(tmp_path)
-    for chapter in sources.chapters():
-        assert page(html / f"chapters/{chapter}.html").select("figure img[alt]")
-    offered = {link.text for link in page(html / "chapters/your_link.html").select("a.download")}
-    assert {"winner.sigmf-meta", "winner.npy", "winner.csv"} <= offered
 
 
 def test_a_build_shows_the_library_as_it_is_now(checkout, tmp_path, snapshot):

@@ -1,0 +1,101 @@
+"""What the PDF needs that the web pages do not: no folded code, and tables that fit the page."""
+
+import re
+from importlib.resources import files
+from typing import Any
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.application import Sphinx
+
+# The characters across a page in each size of type, and those that a column's edges take.
+_SIZES = {r"\small": 100, r"\footnotesize": 112, r"\scriptsize": 130, r"\tiny": 175}
+_EDGES = 2
+_RAGGED = r">{\raggedright\arraybackslash}"
+_LONGEST_SHORT_TABLE = 8
+_TINTS = {"supported": "009E73", "contradicted": "D55E00", "inconclusive": "E69F00"}
+_TINTS |= {"untestable": "888888", "differs": "D55E00", "shaded": "0072B2"}
+
+
+def add_fonts(app: Sphinx) -> None:
+    """Set code in the font that comes with Matplotlib, since TeX's own is faint."""
+    if app.builder.format == "latex":
+        folder = files("matplotlib") / "mpl-data" / "fonts" / "ttf"
+        names = (
+            f"DejaVuSansMono{style}.ttf" for style in ("", "-Bold", "-Oblique", "-BoldOblique")
+        )
+        app.config.latex_additional_files = [str(folder / name) for name in names]
+
+
+def drop_folded_code(notebook: Any) -> None:
+    """Paper cannot fold. The exercises' solutions stay, and the other hidden code goes."""
+    for cell in notebook.cells:
+        tags = cell.metadata.get("tags", [])
+        tags[:] = ["remove-input" if each == "hide-input" else each for each in tags]
+
+
+def fit_to_page(app: Sphinx, tree: nodes.document, _: str) -> None:
+    """Adapt the whole book's tree, just before LaTeX is written."""
+    if app.builder.format != "latex":
+        return
+    _gather_opening_page(tree)
+    _tint_spans(tree)
+    for link in list(tree.findall(addnodes.download_reference)):
+        if link.astext() == "Data":
+            link.parent.remove(link)
+    for box in list(tree.findall(nodes.admonition)):  # Sphinx gives a box no label to link to.
+        box.parent.insert(box.parent.index(box), nodes.target("", "", ids=box["ids"]))
+    for equation in tree.findall(nodes.math_block):
+        # Sphinx would put it in a split environment, where LaTeX refuses a tag.
+        formula = equation.astext().strip()
+        equation[:] = [nodes.Text(rf"\begin{{equation*}}{formula}\end{{equation*}}")]
+        equation["nowrap"] = equation["no-wrap"] = True
+    for table in list(tree.findall(nodes.table)):
+        _fit_table(table)
+
+
+def _gather_opening_page(tree: nodes.document) -> None:
+    """Make the opening page one chapter. Each of its sections would be one."""
+    page = next(tree.findall(nodes.section))
+    parts = [each for each in page.findall(nodes.compound) if "toctree-wrapper" in each["classes"]]
+    for each in parts:
+        each.parent.remove(each)
+    page[1:] = [nodes.section("", nodes.title("", "In brief"), *page[1:]), *parts]
+
+
+def _tint_spans(tree: nodes.document) -> None:
+    """Turn the spans of verdicts and of marked cells into tinted boxes."""
+    for raw in list(tree.findall(nodes.raw)):
+        if span := re.fullmatch(r'<span class="(.*)">|</span>', raw.astext()):
+            tints = [_TINTS[each] for each in _TINTS if each in (span[1] or "").split()]
+            opening = rf"\tinted{{{tints[0]}}}{{" if tints else "{"
+            raw.parent.replace(raw, _latex(opening if span[1] else "}"))
+
+
+def _fit_table(table: nodes.table) -> None:
+    """Choose the widths of the columns, and the size of type, by the content."""
+
+    def text(cell: nodes.Node) -> str:
+        return "".join(x for x in cell.findall(nodes.Text) if not isinstance(x.parent, nodes.raw))
+
+    rows = [[text(cell) for cell in row.children] for row in table.findall(nodes.row)]
+    columns = list(zip(*rows, strict=True))
+    least = [_EDGES + max(len(word) for word in " ".join(each).split(" ")) for each in columns]
+    most = [_EDGES + max(map(len, each[1:] or each)) for each in columns]
+    size = next((name for name, room in _SIZES.items() if sum(least) <= room), r"\tiny")
+    # What is left after each column's longest word goes to the columns that would wrap.
+    wishes = [max(full - word, 2) ** 0.6 for word, full in zip(least, most, strict=True)]
+    spare = max(0, _SIZES[size] - sum(least)) / sum(wishes)
+    shares = [word + spare * wish for word, wish in zip(least, wishes, strict=True)]
+    widths = (rf"\X{{{round(1e3 * each / sum(shares))}}}{{1000}}" for each in shares)
+    layout = addnodes.tabular_col_spec(spec="".join(_RAGGED + each for each in widths))
+    table["classes"] = ["longtable"] * (len(rows) > _LONGEST_SHORT_TABLE)
+    place = table.parent.index(table)
+    table.parent.insert(place + 1, _latex(r"\par\endgroup"))
+    # With some room kept, a caption never stands alone at the foot of a page.
+    opening = rf"\par\needspace{{7\baselineskip}}\begingroup{size}\setlength{{\tabcolsep}}{{3pt}}"
+    table.parent[place:place] = [_latex(opening), layout]
+
+
+def _latex(code: str) -> nodes.raw:
+    return nodes.raw("", code, format="latex")

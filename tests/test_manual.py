@@ -1,0 +1,102 @@
+"""Run the examples of the README and the manual. Those with ``>>>`` run as doctests."""
+
+import re
+import shlex
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import synclib
+from synclib.book import build, parameters, records
+from synclib.book.parameter_file import read_parameter_file
+from synclib.book.sources import ROOT, notebook_path
+from synclib.lte.downlink import downlink
+from synclib.recording.export import write_preamble
+from synclib.studies.your_link import Setup, contest, schemes
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language, pages=PAGES):
+    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.M | re.S)
+    return [each for page in pages for each in pattern.findall(page.read_text(encoding="utf-8"))]
+
+
+LINES = [shlex.split(line, comments=True) for each in blocks("bash") for line in each.splitlines()]
+COMMANDS = [words[1:] for words in LINES if words and words[0].endswith("synclib")]
+
+
+@pytest.fixture
+def readers_folder(tmp_path, monkeypatch, rng):
+    """The files that the examples name."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "docs/examples", "docs/examples")
+    cell = downlink(301, 38_400, frame_start=5_000, rng=rng)
+    (127.5 + 20 * cell.view(float)).clip(0, 255).astype("u1").tofile("mine.cu8")
+    preamble = synclib.zadoff_chu(63, 29)
+    for name in ("preamble.csv", "mine.csv"):
+        np.savetxt(name, preamble.view(float).reshape(-1, 2), delimiter=",")
+    capture = np.pad(preamble, 700) + synclib.complex_noise((1_463,), power=0.01, rng=rng)
+    write_preamble(Path("capture"), capture, {"sample_rate_hz": 1e6, "scheme": "any"})
+    return tmp_path
+
+
+@pytest.mark.parametrize("words", COMMANDS, ids=" ".join)
+def test_a_command(cli, readers_folder, monkeypatch, request, words):
+    execute = build.execute
+
+    def briefly(jobs, runner):
+        names = {each.name for each in parameters.declared(jobs[0].source.stem)}
+        few = dict.fromkeys(names & {"trials", "map_trials"}, 10)
+        execute([replace(job, parameters=job.parameters | few) for job in jobs], runner)
+
+    monkeypatch.setattr(build, "execute", briefly)
+    if "--scheduler" in words:
+        words = [*words[:-1], request.getfixturevalue("dask_cluster").address]
+    status, stdout, stderr = cli(*words)
+    assert status == 0, stderr
+    if words[0] == "run":
+        assert Path(stdout.strip()).is_file()
+    else:
+        assert {"params": "snr_db", "scan": "301", "find": "700"}[words[0]] in stdout
+
+
+def test_every_make_target_in_the_manual_exists():
+    targets = re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.M)
+    named = re.findall(
+        r"(?:`|^)make ([a-z]+)", "".join(each.read_text("utf-8") for each in PAGES), re.M
+    )
+    assert set(named) == set(targets)
+
+
+def test_the_files_in_the_manual(tmp_path):
+    (given,), (sites,) = (blocks(each, [ROOT / "docs/commands.md"]) for each in ("yaml", "text"))
+    (tmp_path / "given.yaml").write_text(given)
+    (tmp_path / "sites.csv").write_text(sites)
+    setup = parameters.resolve("conjugate_zc", read_parameter_file(tmp_path / "given.yaml"))
+    assert (setup.trials, setup.path_delays_samples) == (1_000, (0, 2.5))
+    setup = parameters.resolve("node_b_sync", {"sites_file": tmp_path / "sites.csv"})
+    assert setup.sites.names == ("Harbour", "Mill", "Station", "Hill")
+
+
+def test_the_new_scheme_enters_the_contest(monkeypatch):
+    (code,) = (each for each in blocks("python") if "@scheme" in each)
+    monkeypatch.setattr(schemes, "SCHEMES", {})
+    exec(code, vars(schemes).copy())
+    entrants = contest.enter(schemes.SCHEMES, Setup().link, 1)
+    assert [each.scheme for each in entrants] == ["Binary noise"] * 2
+
+
+def test_the_api_page_lists_exactly_the_public_names():
+    listed = re.findall(
+        r"auto\w+:: synclib\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.M
+    )
+    assert sorted(listed) == sorted(synclib.__all__)
+
+
+def test_the_readmes_figure_is_the_books(tmp_path):
+    records.export(records.read_notebook(notebook_path("conjugate_zc")), tmp_path, tmp_path)
+    assert (ROOT / "docs/ghost.png").read_bytes() == (tmp_path / "problem.png").read_bytes()
