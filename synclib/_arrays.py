@@ -43,6 +43,16 @@ def samples(name: str, values: ArrayLike) -> Array:
     return array
 
 
+def squarable(name: str, values: ArrayLike) -> Array:
+    """Return :func:`samples`, in double precision if their powers would not fit a single one."""
+    array = samples(name, values)
+    if array.real.itemsize < 8 and array.size:
+        peak = float(max(abs(array.real).max(), abs(array.imag).max()))
+        if peak and not 1e-9 < peak < 1e9:
+            return array.astype(np.result_type(array, float))
+    return array
+
+
 def check_by_output(signal: Array, output: Array, length: int) -> None:
     """Refuse a signal that is not finite, from a few lags of its correlation over ``length``.
 

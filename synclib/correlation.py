@@ -19,6 +19,7 @@ from synclib._arrays import (
     is_worth_compiling,
     one_sequence,
     samples,
+    squarable,
     whole,
 )
 from synclib.channel import apply_cfo
@@ -92,7 +93,7 @@ def _by_one_fft(signal: Array, template: Array) -> ComplexArray:
 def _batches(templates: Iterable[Array], values_each: int) -> Iterator[Array]:
     """Stack as many templates at a time as keep their outputs to a few megabytes."""
     left = iter(templates)
-    while batch := list(islice(left, max(1, _BATCH_VALUES // values_each))):
+    while batch := list(islice(left, max(1, _BATCH_VALUES // max(values_each, 1)))):
         yield np.array(batch)
 
 
@@ -168,7 +169,7 @@ def segmented_correlate(signal: ArrayLike, template: ArrayLike, *, segments: int
     >>> segmented_correlate([1, 1, -1, -1], [1, 1, 1, 1], segments=2).round(9)
     array([4.])
     """
-    signal, template = samples("signal", signal), samples("template", template)
+    signal, template = squarable("signal", signal), squarable("template", template)
     length = template.shape[-1]
     if whole("segments", segments) < 1 or length % segments:
         raise ValueError(f"a template of {length} samples has no {segments} equal segments")

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, FloatArray, IntArray, energy, one_sequence, samples, windows
+from synclib._arrays import Array, FloatArray, IntArray, energy, one_sequence, squarable, windows
 from synclib.channel import apply_cfo
 from synclib.correlation import best_powers, count_lags, pad, powers, segmented_correlate
 from synclib.frequency import estimate_cfo_hz, half_split_cfo_hz, relative_range
@@ -41,7 +41,7 @@ def strongest_peak(received: ArrayLike, preamble: ArrayLike) -> Detection:
     >>> print(strongest_peak(np.pad(preamble, 40), preamble).start)
     40
     """
-    received, preamble = samples("received", received), one_sequence("preamble", preamble)
+    received, preamble = squarable("received", received), one_sequence("preamble", preamble)
     start = powers(received, preamble[None])[0].argmax(axis=-1)
     return Detection(start, _score(windows(received, start, len(preamble)), preamble))
 
@@ -65,7 +65,7 @@ def segmented_peak(
     >>> print(found.start, found.cfo_hz.round())
     40 9000.0
     """
-    received, preamble = samples("received", received), one_sequence("preamble", preamble)
+    received, preamble = squarable("received", received), one_sequence("preamble", preamble)
     output = segmented_correlate(received, preamble, segments=segments)
     start = output.argmax(axis=-1)
     window = windows(received, start, len(preamble))
@@ -101,7 +101,7 @@ def mean_of_peaks(
     >>> print(mean_of_peaks(received, 63, 29).start)
     40
     """
-    received, half = samples("received", received), zadoff_chu(length, root)
+    received, half = squarable("received", received), zadoff_chu(length, root)
     count_lags(received, 2 * length)
     halves = np.array([half, half.conj()])
     outputs = np.moveaxis(np.sqrt(powers(received, halves)), 0, -2)
@@ -148,7 +148,7 @@ def paired_ghosts(
     >>> print(found.start, found.cfo_hz.round())
     40 24000.0
     """
-    received, preamble = samples("received", received), conjugate_preamble(length, root)
+    received, preamble = squarable("received", received), conjugate_preamble(length, root)
     starts = count_lags(received, 2 * length)
     first, second = np.sqrt(powers(pad(received, length), preamble.reshape(2, -1)))
 
@@ -191,7 +191,7 @@ def joint_search(
     >>> print(found.start, found.cfo_hz.round())
     40 -50000.0
     """
-    received, preamble = samples("received", received), one_sequence("preamble", preamble)
+    received, preamble = squarable("received", received), one_sequence("preamble", preamble)
     grid = search_grid_hz(len(preamble), sample_rate_hz=sample_rate_hz, max_cfo_hz=max_cfo_hz)
     records = received.reshape(-1, received.shape[-1])
     parts = np.array_split(grid, 1 + len(grid) * len(preamble) // _REPLICA_VALUES)

@@ -181,6 +181,21 @@ def test_the_receivers_agree_with_and_without_the_compiled_loops(rng, monkeypatc
         assert_allclose(found.score, expected.score, rtol=1e-9)
 
 
+@pytest.mark.parametrize("scale", [1e-26, 1, 1e18])
+@pytest.mark.parametrize("rows", [0, 6])
+def test_receivers_take_any_gain_in_single_precision_and_an_empty_batch(scale, rows):
+    preamble, rate = synclib.conjugate_preamble(31, 7).astype("c8"), {"sample_rate_hz": 1e6}
+    records = np.tile(scale * np.pad(preamble, 300), (rows, 1))
+    for found in (
+        synclib.strongest_peak(records, preamble),
+        synclib.segmented_peak(records, preamble, segments=2, **rate),
+        synclib.paired_ghosts(records, 31, 7, max_cfo_hz=6e4, **rate),
+        synclib.joint_search(records, preamble, max_cfo_hz=6e4, **rate),
+    ):
+        assert found.start.tolist() == [300] * rows
+        assert_allclose(found.score, 1, rtol=1e-4)
+
+
 @pytest.mark.parametrize("rows", [1, 5])
 def test_the_pss_surface_is_the_mean_of_plain_scores(rng, rows):
     signal, grid_hz = draw(rng, (rows * HALF_FRAME + 127,), "c8"), np.array([-150e3, 7e3])

@@ -6,6 +6,7 @@ lost task; and it runs in the caller if the cluster has one thread.
 
 import asyncio
 import atexit
+import logging
 import pickle
 import re
 from collections.abc import Callable
@@ -44,6 +45,8 @@ def connect(address: str) -> Any:
         with ThreadPoolExecutor(1) as thread:
             thread.submit(asyncio.run, _probe(address)).result()
         _clients[address] = Client(address, timeout=CONNECT_S, set_as_default=False)
+        # It warns when it asks again for a dead worker's result, and a warning fails a chapter.
+        logging.getLogger("distributed.client").setLevel(logging.ERROR)
         atexit.register(disconnect)  # This must run before the clean-up that Dask registers.
     try:
         _clients[address].wait_for_workers(1, timeout=WORKER_WAIT_S)
@@ -137,7 +140,8 @@ class Backend(AutoBatchingMixin, ParallelBackendBase):  # type: ignore[misc]
         except ModuleNotFoundError as error:
             raise RunError(f"a Dask worker cannot import {error.name}. Install it there") from None
         except Exception as error:
-            if isinstance(error, CancelledError) or self._client.status != "running":
+            is_the_trials = isinstance(task, Future) or task.status == "error"
+            if isinstance(error, CancelledError) or not is_the_trials:
                 raise _lost(self._address) from None
             raise
 

@@ -27,6 +27,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # Read at import, since the files may change while this process runs the old code.
 _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_PACKAGE.rglob("*.py")))))
 _MACHINERY = {"__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__orig_bases__"}
+_CACHED = type(cache(len))
 _INSTALLED = {"site-packages", "dist-packages"}
 
 
@@ -75,9 +76,11 @@ class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
                 return "again", self._seen[id(value)][0]
             self._seen[id(value)] = len(self._seen), value
             return _definition(value)
-        # A function that is cached or compiled. Its own pickle is only a name, or is random.
-        if callable(value) and (inner := getattr(value, "__wrapped__", None)):
-            return "wrapper", type(value), inner, getattr(value, "__self__", None)
+        if isinstance(value, Path) and value.is_file():
+            return "file", str(value), value.stat().st_size, value.stat().st_mtime_ns
+        # The pickle of a cached function is only its name, and that of a compiled one is random.
+        if type(value) is _CACHED or type(value).__module__ == "numba.core.registry":
+            return "wrapper", type(value), value.__wrapped__
         return None
 
 
@@ -114,6 +117,13 @@ def _reached(code: CodeType, names: dict[str, Any]) -> Iterator[object]:
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
             yield from _reached(inner, names)
+
+
+@cache
+def is_users_own(module: str) -> bool:
+    """Tell whether a loaded module is Python source that is not installed, and so may be edited."""
+    file = getattr(sys.modules.get(module), "__dict__", {}).get("__file__")
+    return str(file).endswith(".py") and Path(str(file)).exists() and not _stamp(module)
 
 
 def _stamp(module: str) -> str | None:

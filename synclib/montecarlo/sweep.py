@@ -47,7 +47,7 @@ def simulate(
         the first axis. A Boolean outcome gets the exact binomial interval, and any other gets
         Student's t interval, which needs many trials if the outcome has rare, large values.
     points
-        What to pass to ``trial``.
+        What to pass to ``trial``, which must not change them.
     trials
         Trials at each point, at least 2. With a ``precision``, it is the most at any point.
     seed, stream
@@ -83,7 +83,7 @@ def simulate(
         raise ValueError("a sweep needs at least one point, 2 trials and a chunk of 1")
     looks = plan_looks(trials, chunk) if precision else [trials]
     risk = RISK / len(looks)
-    run_chunk = partial(_run_chunk, trial, seed, zlib.crc32(stream.encode()))
+    run_chunk = partial(_run_chunk, trial, points, seed, zlib.crc32(stream.encode()))
     pool = Workers(workers, scheduler)
     totals: list[dict[str, Sums]] = [{} for _ in points]
 
@@ -92,11 +92,11 @@ def simulate(
         is_settled = precision and done in looks and precision.is_met(totals[index], risk)
         return range(0) if is_settled else range(done, look, chunk)
 
-    with Checkpoint(checkpoints, (run_chunk, points, looks, chunk, precision), totals) as saved:
+    with Checkpoint(checkpoints, (run_chunk, looks, chunk, precision), totals) as saved:
         for look in looks:
             starts = [to_do(index, look) for index in range(len(points))]
             jobs = (
-                (points[index], min(chunk, trials - done), index, done // chunk)
+                (min(chunk, trials - done), index, done // chunk)
                 for index, each in enumerate(starts)
                 for done in each
             )
@@ -124,15 +124,15 @@ def map_in_workers(function: Callable[[Point], Result], items: Sequence[Point]) 
 
 def _run_chunk(
     trial: Callable[[Point, int, np.random.Generator], Outcomes],
+    points: list[Point],
     seed: int,
     stream: int,
-    point: Point,
     count: int,
     index: int,
     part: int,
 ) -> tuple[int, dict[str, Sums]]:
     seeds = np.random.SeedSequence(seed, spawn_key=(stream, index, part))
-    outcomes = trial(point, count, np.random.Generator(np.random.SFC64(seeds)))
+    outcomes = trial(points[index], count, np.random.Generator(np.random.SFC64(seeds)))
     if not isinstance(outcomes, Mapping) or not outcomes:
         raise ValueError("the trial must return a dictionary with at least one named outcome")
     return index, {name: Sums.of(name, outcome, count) for name, outcome in outcomes.items()}

@@ -1,16 +1,19 @@
 """Run jobs in order through joblib, on this machine or on a cluster, and survive killed workers."""
 
 import os
+import pickle
+import sys
 import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
-from functools import partial
+from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache, partial
 from itertools import islice
 from typing import Any, TypeVar
 
+import cloudpickle
 import joblib
 
 from synclib._process import Shared, one_thread
@@ -55,6 +58,8 @@ class Workers:
     ) -> Iterator[Result]:
         """Yield ``function(*job)`` for each job, and let ``saved`` know once each has been used."""
         library = fingerprint.library() if self._scheduler or saved.path else None
+        if self._scheduler or self._count > 1:
+            function = partial(_call_packed, _pack(function))
         for result, caught in self._until_done(partial(_run_alone, library, function), iter(jobs)):
             saved.warn(caught)
             yield result
@@ -95,6 +100,28 @@ class Workers:
         return joblib.Parallel(self._count, "loky", return_as="generator", max_nbytes=None)
 
 
+def _pack(function: Callable[..., Any]) -> bytes:
+    """Pickle a function with the user's modules as they are now.
+
+    A worker that imported them would have older ones, or none.
+    """
+    loaded = {name: each for name, each in [*sys.modules.items()] if fingerprint.is_users_own(name)}
+    names = loaded.keys() - cloudpickle.list_registry_pickle_by_value()
+    with ExitStack() as undo, suppress(TypeError, pickle.PicklingError):
+        for module in (loaded[name] for name in names if loaded[name].__name__ == name):
+            cloudpickle.register_pickle_by_value(module)
+            undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        return bytes(cloudpickle.dumps(function))
+    return bytes(cloudpickle.dumps(function))  # Something in those modules can only be imported.
+
+
+_unpack = lru_cache(1)(pickle.loads)
+
+
+def _call_packed(packed: bytes, *job: Any) -> Any:
+    return _unpack(packed)(*job)
+
+
 def is_in_job() -> bool:
     """Tell whether this thread is running a job."""
     return getattr(_this_thread, "caught", None) is not None
@@ -106,7 +133,9 @@ def _warnings_by_thread() -> Iterator[None]:
 
     def note(message: Warning | str, category: type[Warning], *rest: Any) -> None:
         if is_in_job():
-            _this_thread.caught[str(message), category] = None
+            # A class of the user's own may not be one that the caller can import, or call.
+            kind = next(each for each in category.__mro__ if each.__module__ == "builtins")
+            _this_thread.caught[str(message), kind] = None
         else:
             show(message, category, *rest)
 

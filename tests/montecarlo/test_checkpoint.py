@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 import warnings
-from functools import partial
+from functools import partial, update_wrapper
 
 import numpy as np
 import pytest
@@ -166,6 +166,14 @@ def test_fingerprints_tell_near_things_apart():
         *(0, 0.0, False, "0", [0], (0,), {0}, {"a": 1, "b": 2}, {"b": 2, "a": 1}),
         *(np.zeros(2), np.zeros(2, int), np.zeros((1, 2)), np.ma.array([0.0, 0.0], mask=[0, 1])),
         *(np.sin, np.cos, np.mean, np.median, np.random.default_rng(1), np.random.default_rng(2)),
+        *(update_wrapper(partial(counted, bias), counted) for bias in (1, 2)),
         *(lambda x=1: x, lambda x=2: x, lambda x: x.real, lambda x: x.imag),
     ]
     assert len({fingerprint.of(each) for each in things}) == len(things)
+
+
+def test_a_path_stands_for_its_file(tmp_path):
+    (path := tmp_path / "data").write_text("1")
+    before = fingerprint.of(path)
+    path.write_text("22")
+    assert fingerprint.of(path) != before

@@ -134,3 +134,12 @@ def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"pip install '\.\[dask\]'"):
         cluster.connect("127.0.0.1")
+
+
+def test_workers_run_the_users_module_as_it_is_now(where, tmp_path, monkeypatch):
+    name = f"model_{next(iter(where))}"
+    (tmp_path / f"{name}.py").write_text("G = 1\ndef trial(_, n, rng):\n    return {'x': [G] * n}")
+    monkeypatch.syspath_prepend(tmp_path)
+    model = __import__(name)
+    for model.G in (1, 7):
+        assert simulate(model.trial, [0], trials=900, seed=1, **where)["x"].value == model.G
