@@ -48,13 +48,13 @@ def estimate_cfo_hz(
         spectrum = abs(fft.fft(tone, size)[..., grid % size])
     peak = 1 + spectrum[..., 1:-1].argmax(axis=-1, keepdims=True)
     below, top, above = (np.take_along_axis(spectrum, peak + i, -1)[..., 0] for i in (-1, 0, 1))
-    cycles = (grid[peak[..., 0]] + _climb((above - below) / 2, above - 2 * top + below, 0.5)) / size
+    cycles = (grid[peak[..., 0]] + climb((above - below) / 2, above - 2 * top + below, 0.5)) / size
 
     ramp = -2j * np.pi * (np.arange(length) - (length - 1) / 2)
     rest = apply_cfo(tone, -cycles, sample_rate_hz=1.0)
     value, first, second = np.moveaxis(_product(rest, np.vander(ramp, 3, True)), -1, 0)
     slope, curvature = (value.conj() * first).real, abs(first) ** 2 + (value.conj() * second).real
-    return np.asarray((cycles + _climb(slope, curvature, 0.5 / size)) * sample_rate_hz)
+    return np.asarray((cycles + climb(slope, curvature, 0.5 / size)) * sample_rate_hz)
 
 
 def half_split_cfo_hz(
@@ -108,6 +108,6 @@ def _common_length(received: Array, replica: Array) -> int:
     return length
 
 
-def _climb(slope: FloatArray, curvature: FloatArray, limit: float) -> FloatArray:
+def climb(slope: FloatArray, curvature: FloatArray, limit: float) -> FloatArray:
     """Step to the top of a parabola, by no more than ``limit``; stay put if it has no top."""
     return np.asarray(np.clip(slope / np.where(curvature < 0, -curvature, np.inf), -limit, limit))

@@ -15,7 +15,7 @@ from synclib.errors import InputError
 from synclib.montecarlo import Estimate, proportion
 from synclib.recording.sequence_file import read_sequence
 from synclib.studies.your_link import Setup, advice, bisection, contest, quality, receivers, survey
-from synclib.studies.your_link.air import Draws
+from synclib.studies.your_link.air import Draws, peak_to_average_db
 from synclib.studies.your_link.brief import Brief
 from synclib.studies.your_link.ranking import Heat, Result, compete, rank, tiers
 from synclib.studies.your_link.schemes import SCHEMES, with_own
@@ -143,7 +143,16 @@ def test_the_bound_matches_closed_forms(rng):
 
 def test_peak_to_average_counts_the_budget():
     tone = np.hanning(4_001)  # Its mean power is 3/8 of its peak.
-    assert quality.peak_to_average_db(tone, 8_000) == pytest.approx(10 * np.log10(16 / 3), abs=0.01)
+    assert peak_to_average_db(tone, 8_000) == pytest.approx(10 * np.log10(16 / 3), abs=0.01)
+
+
+def test_peak_power_is_that_of_the_pulses_added_up():
+    link = Setup(preamble_samples=40).link
+    entrant, _ = contest.enter({"m": SCHEMES["m-sequence"]}, link, seed=1)
+    t = np.arange(-10, 41, 1 / 8)[:, None] - np.arange(31) + 1e-7
+    top = np.sin(0.78 * np.pi * t) + 0.88 * t * np.cos(1.22 * np.pi * t)
+    wave = top / (np.pi * t * (1 - (0.88 * t) ** 2)) @ entrant.sequence
+    assert entrant.papr_db == pytest.approx(20 * np.log10(abs(wave).max()), abs=0.02)
 
 
 def test_the_maps_channels_have_their_spread():
@@ -152,12 +161,11 @@ def test_the_maps_channels_have_their_spread():
     assert spread == pytest.approx(4)
 
 
-def result(name, need, hits, operations=100, papr_db=3):
-    entrant = contest.Entrant(name, ZC, receivers.Receiver("r", None, operations))
+def result(name, need, hits, operations=100, peak=1.0):
+    entrant = contest.Entrant(name, peak * ZC, receivers.Receiver("r", None, operations))
     shares = proportion([hits, 0, 1_000 - hits, 0], 1_000)
     return Result(
         entrant,
-        papr_db,
         Heat(shares, defaultdict(lambda: hits // 10)),
         Estimate(*np.array([need, need - 1, need + 1]), 1_000),
     )
@@ -167,7 +175,7 @@ def test_ties_are_ties_and_the_cheapest_comes_first():
     groups = tiers(
         [
             result("best", 0, 998),
-            result("level, lower peak", 1, 997, papr_db=2),
+            result("level, lower peak", 1, 997, peak=0.9),
             result("level, cheaper", 1.5, 996, operations=50),
             result("behind", 2.5, 995, operations=10),
             result("never", np.inf, 500),

@@ -7,13 +7,25 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from synclib._arrays import Array, ComplexArray, FloatArray
+from synclib._arrays import Array, ComplexArray, FloatArray, energy
 from synclib.channel import complex_noise, pulse_bands
+from synclib.correlation import pad
 from synclib.fading import path_gains
 from synclib.standards import Profile
 
 ONE_PATH = Profile((0,), (0,))
 _GUARD = 24
+_OVERSAMPLING = 8
+
+
+def peak_to_average_db(sequence: Array, budget: float) -> float:
+    """Return the peak power of the root-raised-cosine waveform, over its mean in the budget."""
+    chips = pad(sequence, 32)
+    frequency, weights = pulse_bands(len(chips))
+    spectrum = np.zeros(_OVERSAMPLING * len(chips), complex)
+    spectrum[np.round(frequency * len(chips)).astype(int)] = fft.fft(chips) * np.sqrt(weights)
+    wave = fft.ifft(spectrum)
+    return float(10 * np.log10(abs(wave).max() ** 2 / (energy(wave) / _OVERSAMPLING / budget)))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from synclib.channel import complex_noise
 from synclib.montecarlo import Estimate
 from synclib.montecarlo.sweep import simulate_point
 from synclib.studies.your_link import receivers
-from synclib.studies.your_link.air import Draws, Link
+from synclib.studies.your_link.air import Draws, Link, peak_to_average_db
 from synclib.studies.your_link.brief import Brief
 from synclib.studies.your_link.receivers import Receiver
 from synclib.studies.your_link.schemes import Scheme
@@ -58,6 +59,11 @@ class Entrant:
     def name(self) -> str:
         """Its name in tables."""
         return f"{self.scheme}, {self.receiver.name}"
+
+    @cached_property
+    def papr_db(self) -> float:
+        """Its peak power over its mean in the budget. At equal energy, the budget is the energy."""
+        return peak_to_average_db(self.sequence, float(energy(self.sequence)))
 
     def detect(self, records: ComplexArray, link: Link) -> tuple[ComplexArray, Detection]:
         """Take out DC, as any receiver does, and try exactly the link's number of starts."""

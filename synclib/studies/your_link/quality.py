@@ -1,21 +1,18 @@
-"""What a sequence allows at best, and what it asks of an amplifier."""
+"""The accuracy that a sequence allows at best, and the accuracy that each entrant reaches."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
-from synclib._arrays import Array, energy
-from synclib.channel import ROLLOFF, delayed
-from synclib.correlation import pad
+from synclib._arrays import Array
+from synclib.channel import delayed
 from synclib.montecarlo import Estimate
 from synclib.studies.your_link import contest
 from synclib.studies.your_link.air import ONE_PATH, Link
 from synclib.studies.your_link.contest import Entrant, Outcome
 from synclib.studies.your_link.receivers import MARGIN
 
-_OVERSAMPLING = 8
 MIN_ACQUIRED = 30
 
 
@@ -38,15 +35,6 @@ def bound(sequence: Array, snr_db: float, sample_rate_hz: float) -> tuple[float,
     information = 2 * 10 ** (snr_db / 10) * (slopes.conj() @ slopes.swapaxes(1, 2)).real
     timing, cycles = np.sqrt(np.linalg.inv(information).mean(axis=0).diagonal()[:2])
     return float(timing), float(cycles * sample_rate_hz)
-
-
-def peak_to_average_db(sequence: Array, budget: int) -> float:
-    """Return the peak power of the root-raised-cosine waveform, over its mean in the budget."""
-    chips = pad(sequence, 32)
-    frequency = fft.fftfreq(_OVERSAMPLING * len(chips), 1 / _OVERSAMPLING)
-    skirt = np.clip((abs(frequency) - (1 - ROLLOFF) / 2) / ROLLOFF, 0, 1)
-    wave = fft.ifft(np.tile(fft.fft(chips), _OVERSAMPLING) * np.cos(np.pi / 2 * skirt))
-    return float(10 * np.log10(abs(wave).max() ** 2 / (energy(wave) / _OVERSAMPLING / budget)))
 
 
 def errors(

@@ -13,7 +13,6 @@ from synclib.studies.your_link import contest
 from synclib.studies.your_link.air import Link
 from synclib.studies.your_link.bisection import TOP_DB, needs_db
 from synclib.studies.your_link.contest import Entrant, Outcome
-from synclib.studies.your_link.quality import peak_to_average_db
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,6 @@ class Result:
     """How one entrant did."""
 
     entrant: Entrant
-    papr_db: float
     heat: Heat
     need_db: Estimate | None = None
     ceiling: Heat | None = None
@@ -81,11 +79,7 @@ def compete(
     run = contest.race(entrants, link, snr_db, tally, trials=trials, seed=seed, stream="heat")
     alone = np.round(run["alone"].value * trials).astype(int).tolist()
     return [
-        Result(
-            each,
-            peak_to_average_db(each.sequence, link.length),
-            Heat(run["shares"][index], dict(zip(names, alone[index], strict=True))),
-        )
+        Result(each, Heat(run["shares"][index], dict(zip(names, alone[index], strict=True))))
         for index, each in enumerate(entrants)
     ]
 
@@ -116,7 +110,7 @@ def tiers(results: Sequence[Result], snr_db: float) -> list[list[Result]]:
         doubt = [True, None, False].index(result.meets(snr_db)), math.isinf(result.merit[0])
         # Costs within a few percent, as for lengths of 127 and 128, are the same cost.
         cost = round(10 * math.log(result.entrant.receiver.operations))
-        return doubt, cost, round(result.papr_db, 1), result.merit
+        return doubt, cost, round(result.entrant.papr_db, 1), result.merit
 
     left, found = sorted(results, key=lambda each: each.merit), []
     while left:

@@ -5,7 +5,7 @@ The cost of each counts real additions and multiplications for each sample that 
 
 import math
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from synclib._arrays import Array, ComplexArray, FloatArray, energy, windows
 from synclib.channel import apply_cfo, delayed
 from synclib.complementary import golay_correlate
 from synclib.correlation import pad
-from synclib.frequency import estimate_cfo_hz, half_split_cfo_hz
+from synclib.frequency import climb, estimate_cfo_hz, half_split_cfo_hz
 from synclib.repetition import two_halves_cfo_subcarriers
 from synclib.studies.your_link.air import Link
 from synclib.timing import Detection
@@ -48,10 +48,12 @@ def joint(sequence: ComplexArray, link: Link) -> Receiver:
     search = {"sample_rate_hz": link.sample_rate_hz, "max_cfo_hz": link.range_hz}
     grid_hz = timing.search_grid_hz(len(sequence), **search)
     shapes = delayed(sequence, [0, 0.5])
+    replicas = delayed(sequence, _DELAYS, MARGIN)
+    replicas /= np.sqrt(energy(replicas))[:, None]
 
     def detect(records: ComplexArray) -> Detection:
         whole, half = (timing.joint_search(records, each, **search) for each in shapes)
-        pairs = zip(astuple(whole), astuple(half), strict=True)
+        pairs = zip(vars(whole).values(), vars(half).values(), strict=True)
         return Detection(*(np.where(whole.score >= half.score, *each) for each in pairs))
 
     return Receiver(
@@ -59,7 +61,7 @@ def joint(sequence: ComplexArray, link: Link) -> Receiver:
         detect,
         filter_operations(len(sequence), 2 * len(grid_hz)),
         tuple(grid_hz.tolist()),
-        partial(_between_samples, sequence, link.sample_rate_hz),
+        partial(_between_samples, replicas, link.sample_rate_hz),
     )
 
 
@@ -152,25 +154,24 @@ def _with_half_split(found: Detection, records: Array, sequence: Array, link: Li
 
 
 def _between_samples(
-    sequence: Array, sample_rate_hz: float, records: Array, start: Array, cfo_hz: FloatArray
+    replicas: Array, sample_rate_hz: float, records: Array, start: Array, cfo_hz: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Climb to the most likely delay and offset, one after the other and then again."""
-    replicas = delayed(sequence, _DELAYS, MARGIN)
-    replicas /= np.sqrt(energy(replicas))[:, None]
-    cuts = windows(pad(records, MARGIN), start, replicas.shape[-1])
-    ramp = 2 * np.pi / sample_rate_hz * (np.arange(cuts.shape[-1]) - cuts.shape[-1] / 2)
+    """Climb to the most likely delay and offset, one after the other and then again.
+
+    There is one replica of unit energy for each of ``_DELAYS``, with ``MARGIN`` on both sides.
+    """
+    size = replicas.shape[-1]
+    cuts = windows(pad(records, MARGIN), start, size)
+    ramp = 2 * np.pi / sample_rate_hz * (np.arange(size) - size / 2)
+    bin_hz = sample_rate_hz / (size - 2 * MARGIN)
     for _ in range(2):
         still = apply_cfo(cuts, -cfo_hz, sample_rate_hz=sample_rate_hz)
         heights = abs(still @ replicas.conj().T)
         top = 1 + heights[:, 1:-1].argmax(axis=-1)
         terms = still * replicas[top].conj()
         value, first, second = terms.sum(axis=-1), terms @ ramp, terms @ ramp**2
-        bend = (value.conj() * second).real - abs(first) ** 2
-        step_hz = (value.conj() * first).imag / np.where(bend > 0, bend, np.inf)
-        cfo_hz = cfo_hz + np.clip(
-            step_hz, *np.array([-0.25, 0.25]) * sample_rate_hz / len(sequence)
-        )
+        curvature = abs(first) ** 2 - (value.conj() * second).real
+        cfo_hz = cfo_hz + climb((value.conj() * first).imag, curvature, bin_hz / 4)
     below, middle, above = windows(heights, top - 1, 3).T
-    bend = 2 * middle - above - below
-    share = np.clip((above - below) / (2 * np.where(bend > 0, bend, np.inf)), -1, 1)
+    share = climb((above - below) / 2, above - 2 * middle + below, 1)
     return start + _DELAYS[top] + share * (_DELAYS[1] - _DELAYS[0]), cfo_hz

@@ -100,6 +100,12 @@ FAULTS: dict[str, Callable[[Array, Link, np.random.Generator], Array]] = {
 NEIGHBOUR = "Another preamble of the family at −3 dB"
 
 
+def leaders(ranked: Sequence[Entrant]) -> list[Entrant]:
+    """Return the first two entrants, and the next whose receiver is not the winner's."""
+    first, second, *rest = ranked
+    return [first, second, next(e for e in rest if e.receiver.name != first.receiver.name)]
+
+
 def under_faults(
     entrants: Sequence[Entrant],
     schemes: Mapping[str, Scheme],
