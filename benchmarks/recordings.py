@@ -6,14 +6,8 @@ FOLDER holds the public recordings under their published names.
 import sys
 from pathlib import Path
 
-import numpy as np
-from scipy import fft
-
-import synclib
 from synclib import lte
 from synclib.book.tables import markdown_table
-from synclib.lte.primary import REPLICAS
-from synclib.lte.signals import PSS
 from synclib.lte.span import read_span
 from synclib.montecarlo import mean
 from synclib.recording import open_recording
@@ -41,20 +35,16 @@ LISTED = {
 
 def findings(view: measure.View, cell: lte.Cell) -> list[str]:
     """Measure the two findings of the on_air chapter on one cell."""
-    track, errors = view.track(cell), np.linspace(-0.25, 0.25, 9)
-    spectra, root = view.spectra(track), LTE_ROOTS[track.sector]
-    estimates_hz = synclib.half_split_cfo_hz(
-        measure.at_base_rate(spectra, errors), REPLICAS[track.sector, ::2], sample_rate_hz=960e3
-    )
-    slope = mean(np.polyfit(errors, estimates_hz.T, 1)[0])
-    formula = bias_hz_per_sample(np.pad(synclib.map_to_carriers(PSS[track.sector]), 1))
-    shifts = np.arange(1, 6)
-    lags = (-128 * root * shifts / 63 + 64) % 128 - 64
-    m = abs(lags).argmin()
-    power = measure.plain_correlation(fft.ifft(spectra), track.sector, 15e3 * shifts[[m]])
-    hits = np.sum(abs(measure.GHOST_LAGS[power.argmax(axis=-1)] - lags[m]) <= 1.5)
-    ghost = f"{lags[m]:+.1f} at {15 * shifts[m]} kHz"
-    return [str(root), str(slope), f"{formula:.0f}", ghost, f"{hits} of {len(spectra)}"]
+    track = view.track(cell)
+    spectra, sector = view.spectra(track), track.sector
+    ghost = measure.nearest_ghost(spectra, sector)
+    return [
+        str(LTE_ROOTS[sector]),
+        str(mean(measure.slopes(spectra, sector))),
+        f"{bias_hz_per_sample(measure.base_carriers(sector)):.0f}",
+        f"{ghost.lag:+.1f} at {ghost.offset_hz / 1e3:g} kHz",
+        f"{ghost.hits} of {len(spectra)}",
+    ]
 
 
 def main(folder: Path) -> None:

@@ -5,20 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from synclib._arrays import ComplexArray, FloatArray
+from synclib._arrays import Array, ComplexArray, FloatArray
 from synclib.channel import apply_cfo, complex_noise
 from synclib.correlation import correlate
+from synclib.frequency import half_split_cfo_hz
 from synclib.lte import Cell, Scan, front_end, scan
 from synclib.lte.cancel import Component
 from synclib.lte.primary import REPLICAS
 from synclib.lte.secondary import identify
-from synclib.lte.signals import HALF_FRAME, LAYOUTS, RATE_HZ, SYMBOL
+from synclib.lte.signals import HALF_FRAME, LAYOUTS, PSS, RATE_HZ, SYMBOL
 from synclib.lte.span import Span
 from synclib.lte.symbols import Track
+from synclib.ofdm import add_prefix, map_to_carriers
+from synclib.standards import LTE_ROOTS
 
 MARGIN = 192
+SPACING_HZ = RATE_HZ / SYMBOL
 GHOST_LAGS = np.arange(-64, 65)
+SHIFTS = np.arange(6)
+"""The offsets at which ghosts are measured, in whole carriers."""
+GHOST_TOLERANCE = 1.5
 NOISE_SCAN = {"sample_rate_hz": RATE_HZ, "max_cfo_hz": 30e3}
+_SMALL_ERRORS = np.linspace(-0.25, 0.25, 9)
 
 
 @dataclass(frozen=True)
@@ -54,21 +62,78 @@ class View:
         return np.asarray(fft.fft(cuts) * np.exp(2j * np.pi * late))
 
 
-def at_base_rate(spectra: ComplexArray, errors: FloatArray) -> ComplexArray:
-    """Filter to ±480 kHz and take 64 samples, as ``[half frame, timing error, sample]``.
+@dataclass(frozen=True)
+class Ghost:
+    """The nearest ghost of a PSS. It is the tallest, since it overlaps the replica most."""
+
+    offset_hz: float
+    lag: float
+    """As predicted, in samples."""
+    hits: int
+    """The half frames whose largest peak is within ``GHOST_TOLERANCE`` of that lag."""
+
+
+def clean_spectrum(sector: int, delay: int = 0) -> ComplexArray:
+    """Return one row of :meth:`View.spectra` for a PSS with nothing else on the air."""
+    symbol = add_prefix(REPLICAS[sector], LAYOUTS[0].prefix)
+    return np.asarray(fft.fft(np.pad(symbol, (MARGIN - LAYOUTS[0].prefix + delay, MARGIN - delay))))
+
+
+def base_carriers(sector: int) -> Array:
+    """Lay a PSS on the carriers of the decimation chapter's symbol of 64 samples."""
+    return np.pad(map_to_carriers(PSS[sector]), 1)
+
+
+def half_split_hz(spectra: ComplexArray, sector: int, errors: FloatArray) -> FloatArray:
+    """Filter to ±480 kHz, take 64 samples and estimate the offset: ``[half frame, timing error]``.
 
     The errors count samples of that rate, and are positive if the samples are late.
     """
     size = spectra.shape[-1] // 2
     bins = fft.fftfreq(size, 1 / size).astype(int)
     moved = spectra[:, None, bins] * np.exp(2j * np.pi * np.outer(errors, bins) / size)
-    return np.asarray(fft.ifft(moved)[..., MARGIN // 2 :][..., : SYMBOL // 2])
+    symbols = fft.ifft(moved)[..., MARGIN // 2 :][..., : SYMBOL // 2]
+    return half_split_cfo_hz(symbols, REPLICAS[sector, ::2], sample_rate_hz=RATE_HZ / 2)
 
 
-def plain_correlation(cuts: ComplexArray, sector: int, offsets_hz: FloatArray) -> FloatArray:
-    """Mistune, and correlate as if there were no offset: ``[..., offset, lag]``, in power."""
-    shifted = apply_cfo(cuts[..., None, :], offsets_hz, sample_rate_hz=RATE_HZ)
-    return np.asarray(abs(correlate(shifted, REPLICAS[sector])[..., MARGIN + GHOST_LAGS]) ** 2)
+def slopes(spectra: ComplexArray, sector: int) -> FloatArray:
+    """Fit each half frame's bias within a quarter of a sample, in hertz for each sample."""
+    estimates_hz = half_split_hz(spectra, sector, _SMALL_ERRORS)
+    return np.asarray(np.polyfit(_SMALL_ERRORS, estimates_hz.T, 1)[0])
+
+
+def slopes_in_company(sector: int, level_db: float) -> dict[str, FloatArray]:
+    """Return the slope of a clean PSS, and its slopes beside a weaker signal at every phase."""
+    own = clean_spectrum(sector)
+    gains = 10 ** (level_db / 20) * np.exp(2j * np.pi * np.arange(72) / 72)[:, None]
+    others = {f"An echo, {delay} samples late": clean_spectrum(sector, delay) for delay in (2, 4)}
+    for other, root in enumerate(LTE_ROOTS):
+        if other != sector:
+            others[f"A cell of root {root}, with the same timing"] = clean_spectrum(other)
+    mixtures = {"Nothing": own[None]} | {name: own + gains * each for name, each in others.items()}
+    return {name: slopes(each, sector) for name, each in mixtures.items()}
+
+
+def plain_correlation(spectra: ComplexArray, sector: int) -> FloatArray:
+    """Mistune by ``SHIFTS`` and correlate as if there were no offset: ``[..., shift, lag]``."""
+    cuts = fft.ifft(spectra)[..., None, :]
+    shifted = apply_cfo(cuts, SPACING_HZ * SHIFTS, sample_rate_hz=RATE_HZ)
+    return np.asarray(abs(correlate(shifted, REPLICAS[sector])[..., MARGIN + GHOST_LAGS]))
+
+
+def ghost_lags(sector: int) -> FloatArray:
+    """Predict the lag of the peak at each of ``SHIFTS``, within half a symbol of the truth."""
+    lags = -SYMBOL * LTE_ROOTS[sector] * SHIFTS / 63
+    return np.asarray((lags + SYMBOL / 2) % SYMBOL - SYMBOL / 2)
+
+
+def nearest_ghost(spectra: ComplexArray, sector: int) -> Ghost:
+    """Count how often a plain correlator locks to the nearest ghost."""
+    lags = ghost_lags(sector)
+    index = 1 + int(abs(lags[1:]).argmin())
+    peaks = GHOST_LAGS[plain_correlation(spectra, sector)[:, index].argmax(axis=-1)]
+    hits = np.sum(abs(peaks - lags[index]) <= GHOST_TOLERANCE)
+    return Ghost(float(SPACING_HZ * SHIFTS[index]), float(lags[index]), int(hits))
 
 
 def noise_chance(rng: np.random.Generator) -> float:

@@ -13,6 +13,7 @@ from synclib.standards import LONG_NAMES, SHORT_PROFILES
 from synclib.studies.on_air.synthetic import synthesise
 
 MAX_CELLS = 6
+SEARCHED_PPM = 125.0
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,15 @@ class Setup(Settings):
     def cautions(self) -> list[str]:
         if self.recording:
             return [f"{note[0].upper()}{note[1:]}." for note in self._read[1]]
+        notes = []
         if abs(self.offset_hz) > self.max_offset_hz:
-            return ["offset_hz is beyond max_offset_hz, so the search will miss the cells."]
-        return []
+            notes.append("offset_hz is beyond max_offset_hz, so the search may miss the cells.")
+        if abs(self.clock_ppm) > SEARCHED_PPM:
+            notes.append(
+                f"clock_ppm is beyond the ±{SEARCHED_PPM:g} ppm that the search follows, so it may "
+                "miss the cells."
+            )
+        return notes
 
     @cached_property
     def span(self) -> Span:

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+from synclib import lte
+from synclib.errors import InputError
+from synclib.lte.downlink import downlink
+from synclib.lte.span import Span
+from synclib.studies.decimation_phase.theory import bias_hz_per_sample
+from synclib.studies.on_air import Setup, measure
+
+ROOTS = 25, 29, 34
+
+
+def symbol(root, times):
+    """The PSS of TS 36.211, section 6.11.1, at times that count whole symbols."""
+    n = np.delete(np.arange(63), 31)
+    carriers = np.exp(-1j * np.pi * root * n * (n + 1) / 63)
+    return np.exp(2j * np.pi * np.outer(times, n - 31)) @ carriers
+
+
+def direct_slope(root, other_root, gain, reach=0.25):
+    times, errors = np.arange(64) / 64, np.linspace(-reach, reach, 9)
+    estimates_hz = []
+    for late in errors / 64:
+        arrived = symbol(root, times + late) + gain * symbol(other_root, times + late)
+        first, second = (arrived * symbol(root, times).conj()).reshape(2, 32).sum(axis=1)
+        estimates_hz.append(15e3 / np.pi * np.angle(second / first))
+    return np.polyfit(errors, estimates_hz, 1)[0]
+
+
+@pytest.mark.parametrize("sector", range(3))
+def test_the_slopes_are_those_of_a_direct_sum(sector):
+    root, other = ROOTS[sector], ROOTS[sector - 1]
+    found = measure.slopes_in_company(sector, -6)
+    formula = bias_hz_per_sample(measure.base_carriers(sector))
+    assert direct_slope(root, other, 0, reach=1e-3) == pytest.approx(float(formula), rel=1e-3)
+    # The direct sum is periodic and unfiltered, so the ends of its symbol differ a little.
+    assert found["Nothing"] == pytest.approx([direct_slope(root, other, 0)], abs=100)
+    gains = 10**-0.3 * np.exp(2j * np.pi * np.arange(12) / 12)
+    assert found[f"A cell of root {other}, with the same timing"][::6] == pytest.approx(
+        [direct_slope(root, other, each) for each in gains], abs=100
+    )
+
+
+@pytest.mark.parametrize("sector", range(3))
+def test_the_ghosts_are_those_of_a_direct_sum(sector):
+    times, lags = np.arange(128) / 128, np.arange(-64, 64, 0.25)
+    replica = symbol(ROOTS[sector], times)
+    late = np.array([symbol(ROOTS[sector], times + lag / 128) for lag in lags])
+    outputs = abs(late @ (replica.conj() * np.exp(2j * np.pi * np.outer(range(6), times))).T)
+    assert measure.ghost_lags(sector) == pytest.approx(lags[outputs.argmax(axis=0)], abs=0.2)
+
+
+def test_a_lone_cell_in_an_inverted_recording_shows_both_findings(rng):
+    sent = downlink(300, 57_600, frame_start=5_000, rng=rng)
+    span = Span((sent * np.exp(2j * np.pi * 9e3 / 1.92e6 * np.arange(len(sent)))).conj(), 1.92e6)
+    result = lte.scan(span.signal, sample_rate_hz=1.92e6, max_cfo_hz=15e3)
+    view = measure.View.of(span, result, 15e3)
+    spectra = view.spectra(view.track(result.cells[0]))
+    assert (result.inverted, len(spectra)) == (True, 6)
+    assert measure.slopes(spectra, 0).mean() == pytest.approx(direct_slope(25, 25, 0), rel=0.1)
+    ghost = measure.nearest_ghost(spectra, 0)
+    assert (ghost.offset_hz, ghost.hits) == (75e3, 6)
+
+
+def test_errors_beyond_the_search_get_a_caution():
+    assert Setup().cautions() == []
+    offset, clock = Setup(offset_hz=200e3, clock_ppm=-300).cautions()
+    assert "max_offset_hz" in offset
+    assert "±125 ppm" in clock
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [({"cell_ids": [1, 2]}, "has 3 values"), ({"cell_ids": [1, 1, 2]}, "different cells")],
+)
+def test_bad_parameters(values, message):
+    with pytest.raises(InputError, match=message):
+        Setup(**values)
+
+
+def test_a_faulty_file_is_refused_in_the_chapters_own_words(tmp_path):
+    (tmp_path / "mine.cu8").write_bytes(bytes(range(256)) * 100)
+    with pytest.raises(InputError, match="-p sample_rate_hz"):
+        Setup(recording=tmp_path / "mine.cu8")
