@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -16,6 +18,50 @@ def covers(estimate, expected, margins=1.8):
 
 def test_the_preamble_is_the_papers():
     assert_allclose(Setup().half, np.exp(1j * np.pi * np.arange(512) ** 2 / 512), atol=1e-11)
+
+
+@pytest.mark.parametrize("bins", [1, 2, 8, 29])
+def test_the_large_root_moves_the_peak_by_whole_number_arithmetic(bins):
+    """Equation 7's claim, without the library. Phases count steps of π/512, so they are exact."""
+    length, root = 512, 511
+
+    def phases(lag):
+        received = [root * (n + lag) ** 2 + 2 * bins * (n + lag) for n in range(length)]
+        return [(each - root * n**2) % (2 * length) for n, each in enumerate(received)]
+
+    assert [lag for lag in range(length) if len(set(phases(lag))) == 1] == [bins]
+    # At the true timing every term has its opposite, so the correlation is zero.
+    assert sorted(phases(0)) == sorted((each + length) % (2 * length) for each in phases(0))
+
+
+def test_no_sample_rate_gives_the_delays_of_table_1():
+    """Table 1's claim, in exact fractions of its own numbers."""
+    printed = {300: 6, 8_900: 180, 12_900: 260, 17_100: 340, 20_000: 400}
+    assert (0, *printed) == Setup().profile.delays_ns
+    assert (0, *printed.values()) == replication.PRINTED_DELAYS_SAMPLES
+    lowest = max(Fraction(2 * samples - 1, 2 * ns) for ns, samples in printed.items())
+    highest = min(Fraction(2 * samples + 1, 2 * ns) for ns, samples in printed.items())
+    assert lowest > highest
+
+    def to_two_digits(samples_a_symbol):
+        exact = [Fraction(ns * samples_a_symbol, 50_000) for ns in printed]
+        return [round(each, -1 if each >= 100 else 0) for each in exact]
+
+    assert to_two_digits(1024) == [6, 180, 260, 350, 410]
+    assert to_two_digits(1000) == list(printed.values())
+
+
+@pytest.mark.parametrize("root", [1, 5])
+def test_a_chirp_shows_each_path_as_an_offset(root):
+    half = Setup(root=root).half
+    errors, shares = replication.metric_by_error(half, [0.6, 0.8j], [0, 6])
+    assert_allclose(shares, 0.36 * (errors == 0) + 0.64 * (errors == -12 * root), atol=1e-9)
+
+
+def test_our_sequence_spreads_an_echo_over_all_offsets():
+    errors, shares = replication.metric_by_error(rivals.our_half(Setup()), [0.6, 0.8j], [0, 6])
+    assert_allclose(shares[errors == 0], 0.36, atol=1e-3)
+    assert shares[errors != 0].max() < 0.03
 
 
 def test_the_snr_that_is_left_matches_its_closed_form():

@@ -19,7 +19,7 @@ def with_unknown_timing(setup: Setup, ours: Array) -> dict[str, Estimate]:
     size, channel = setup.fft_size, Channel(setup.profile, setup.speeds[-1])
     entrants = (setup.half, ["matched"]), (ours, ["neighbours", "search"])
 
-    def trial(_: None, count: int, seed: int) -> dict[str, Array]:
+    def trial(count: int, seed: int) -> dict[str, Array]:
         rng = np.random.default_rng(seed)
         offset = rng.uniform(-size / 2, size / 2, count)
         start, fraction = rng.integers(1, setup.prefix + 1, count), rng.random(count)
@@ -33,4 +33,4 @@ def with_unknown_timing(setup: Setup, ours: Array) -> dict[str, Estimate]:
                 outcomes |= link.errors(rule, link.in_band(error, size))
         return outcomes
 
-    return {name: each[0] for name, each in link.run(setup, trial, [None], "cure").items()}
+    return link.run_point(setup, trial, "cure")

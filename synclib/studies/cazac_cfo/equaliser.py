@@ -41,7 +41,7 @@ def bit_error_rates(setup: Setup, our_half: Array, channels: list[Channel]) -> d
     """
     size, prefix, offset = setup.fft_size, setup.prefix, setup.offset_subcarriers
     snr_db = setup.snr_grid_db(fading=True)
-    response = np.exp(-2j * np.pi * np.outer(setup.delays, fft.fftfreq(size)))
+    response = link.path_responses(setup.delays, size)
 
     def trial(channel: Channel, count: int, seed: int) -> dict[str, Array]:
         sent = link.qpsk((count, size), np.random.default_rng(seed))
@@ -58,9 +58,8 @@ def bit_error_rates(setup: Setup, our_half: Array, channels: list[Channel]) -> d
             both = apply_cfo(both, -estimate, sample_rate_hz=size)
             if gains is None:
                 gains = estimate_channel(both[..., :size], half, setup.early_taps)
-            wrong = (fft.fft(both[..., -size:]) * gains.conj()).view(float) * sent.view(float)[
-                :, None
-            ] < 0
+            equalised = fft.fft(both[..., -size:]) * gains.conj()
+            wrong = equalised.view(float) * sent.view(float)[:, None] < 0
             return np.asarray(wrong.mean(axis=-1))
 
         records, both = arrive(setup.half)

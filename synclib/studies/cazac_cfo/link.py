@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from synclib._arrays import Array, ComplexArray, FloatArray, windows
 from synclib.channel import apply_cfo, complex_noise
 from synclib.fading import path_gains, tapped_delay_line
 from synclib.montecarlo import Estimate, simulate
+from synclib.montecarlo.sweep import simulate_point
 from synclib.ofdm import add_prefix
 from synclib.standards import Profile
 from synclib.studies.cazac_cfo.parameters import Setup
@@ -67,6 +68,11 @@ def modulate(carriers: Array) -> ComplexArray:
     return np.fft.ifft(carriers, norm="ortho")
 
 
+def path_responses(delays: ArrayLike, size: int) -> ComplexArray:
+    """Return what a path of unit gain does to each carrier, as ``[path, carrier]``."""
+    return np.asarray(np.exp(-2j * np.pi * np.outer(np.asarray(delays), fft.fftfreq(size))))
+
+
 def send(
     setup: Setup,
     burst: Array,
@@ -96,8 +102,7 @@ def send(
         gains = gains[..., :-1]
         clean = np.hstack([before, clean, after])
         if late is not None:
-            ramp = np.exp(-2j * np.pi * np.outer(late, fft.fftfreq(clean.shape[-1])))
-            clean = fft.ifft(fft.fft(clean) * ramp)
+            clean = fft.ifft(fft.fft(clean) * path_responses(late, clean.shape[-1]))
         clean = tapped_delay_line(clean, delays, gains)
     clean = apply_cfo(clean, offset, sample_rate_hz=setup.fft_size)
     noise = complex_noise(clean.shape[::-1], power=1, rng=for_noise).T
@@ -126,7 +131,23 @@ def run(
     def seeded(point: Point, count: int, rng: np.random.Generator) -> Mapping[str, ArrayLike]:
         return trial(point, count, int(rng.integers(2**63)))
 
+    return simulate(seeded, points, **_options(setup, stream, trials))
+
+
+def run_point(
+    setup: Setup,
+    trial: Callable[[int, int], Mapping[str, ArrayLike]],
+    stream: str,
+    trials: int | None = None,
+) -> dict[str, Estimate]:
+    """Simulate ``trial(count, seed)`` as :func:`run` does, with no axis of points."""
+
+    def seeded(count: int, rng: np.random.Generator) -> Mapping[str, ArrayLike]:
+        return trial(count, int(rng.integers(2**63)))
+
+    return simulate_point(seeded, **_options(setup, stream, trials))
+
+
+def _options(setup: Setup, stream: str, trials: int | None) -> dict[str, Any]:
     chunk = max(1, 40_000 // setup.fft_size)
-    return simulate(
-        seeded, points, trials=trials or setup.trials, seed=setup.seed, stream=stream, chunk=chunk
-    )
+    return {"trials": trials or setup.trials, "seed": setup.seed, "stream": stream, "chunk": chunk}

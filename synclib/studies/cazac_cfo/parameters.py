@@ -64,16 +64,15 @@ class Setup(Settings):
 
     def cautions(self) -> list[str]:
         half, delay = self.fft_size // 2, self.delays.max()
+        room = half - abs(self.offset_subcarriers)
         lasts = f"channel {self.channel}, which lasts {delay:.1f} samples"
         faults = {
             f"The offset of {self.offset_subcarriers:g} spacings is outside the range of ±{half}. "
             f"Offsets {self.fft_size} apart give the same samples, so no receiver can find it.": (
-                not -half < self.offset_subcarriers < half
+                room <= 0
             ),
             f"The offset is within a spacing of the band's edge at ±{half}. An estimate that noise "
-            "pushes over the edge counts as a gross failure.": 0
-            < half - abs(self.offset_subcarriers)
-            < 1,
+            "pushes over the edge counts as a gross failure.": 0 < room < 1,
             f"The prefix of {self.prefix} samples is shorter than {lasts}. Symbols will "
             "interfere with each other.": self.prefix < delay,
             f"The channel estimate reaches a delay of {half - self.early_taps} samples, which is "

@@ -1,12 +1,13 @@
 """The paper's equation 3 and Figures 1 and 2, by simulation."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from synclib._arrays import Array, FloatArray, IntArray, energy
 from synclib.channel import apply_cfo, complex_noise
 from synclib.frequency import estimate_cfo_hz
 from synclib.montecarlo import Estimate
-from synclib.repetition import two_halves_cfo_subcarriers
+from synclib.repetition import integer_metric, two_halves_cfo_subcarriers
 from synclib.standards import PROFILES, Profile
 from synclib.studies.cazac_cfo import link
 from synclib.studies.cazac_cfo.link import Channel, Records
@@ -34,7 +35,7 @@ def effective_snr(setup: Setup, offsets: FloatArray, snr_db: FloatArray) -> Esti
     """
     size = setup.fft_size
 
-    def trial(_: None, count: int, seed: int) -> dict[str, Array]:
+    def trial(count: int, seed: int) -> dict[str, Array]:
         rng = np.random.default_rng(seed)
         sent, noise = link.qpsk((count, size), rng), complex_noise((count, size), power=1, rng=rng)
         symbol, deviation, ratios = link.modulate(sent), 10 ** (-snr_db[:, None] / 20), []
@@ -45,7 +46,7 @@ def effective_snr(setup: Setup, offsets: FloatArray, snr_db: FloatArray) -> Esti
             ratios.append(energy((arrived - wanted)[:, None] + noise) / energy(wanted)[:, None])
         return {"ratio": np.stack(ratios, axis=1)}
 
-    ratio = link.run(setup, trial, [None], "equation 3")["ratio"][0]
+    ratio = link.run_point(setup, trial, "equation 3")["ratio"]
     return ratio.map(lambda value: 1 / value)
 
 
@@ -53,7 +54,7 @@ def in_noise(setup: Setup) -> dict[str, Estimate]:
     """Run Figure 1 with the ``paper`` receiver, and with the ``ml`` one that knows the preamble."""
     size, half, offset = setup.fft_size, setup.half, setup.offset_subcarriers
 
-    def trial(_: None, count: int, seed: int) -> dict[str, Array]:
+    def trial(count: int, seed: int) -> dict[str, Array]:
         records = link.send(setup, np.tile(half, 2), Channel(), offset, count, seed)
         window = records.cut(0, size, setup.snr_grid_db(fading=False))
         likeliest = estimate_cfo_hz(
@@ -63,25 +64,22 @@ def in_noise(setup: Setup) -> dict[str, Estimate]:
             "paper": two_halves_cfo_subcarriers(window, half),
             "ml": link.in_band(likeliest, size),
         }
-        squares = {name: (each - offset) ** 2 for name, each in found.items()}
-        return squares | link.errors("paper", found["paper"] - offset)
+        return {name: (each - offset) ** 2 for name, each in found.items()}
 
-    return {name: each[0] for name, each in link.run(setup, trial, [None], "figure 1").items()}
+    return link.run_point(setup, trial, "figure 1")
 
 
 def across_the_band(setup: Setup, snr_db: float) -> Estimate:
     """Estimate the share of gross failures in noise, with the offset anywhere in the band."""
     size, half = setup.fft_size, setup.half
 
-    def trial(_: None, count: int, seed: int) -> dict[str, Array]:
+    def trial(count: int, seed: int) -> dict[str, Array]:
         offset = np.random.default_rng(seed).uniform(-size / 2, size / 2, count)
-        window = link.send(setup, np.tile(half, 2), Channel(), offset, count, seed).cut(
-            0, size, snr_db
-        )
-        error = two_halves_cfo_subcarriers(window[:, 0], half) - offset
+        records = link.send(setup, np.tile(half, 2), Channel(), offset, count, seed)
+        error = two_halves_cfo_subcarriers(records.cut(0, size, snr_db)[:, 0], half) - offset
         return link.errors("paper", link.in_band(error, size))
 
-    return link.run(setup, trial, [None], "band")["paper gross"][0]
+    return link.run_point(setup, trial, "band")["paper gross"]
 
 
 def in_fading(
@@ -109,6 +107,20 @@ def in_fading(
         return outcomes
 
     return link.run(setup, trial, channels, stream)
+
+
+def metric_by_error(
+    half: Array, gains: ArrayLike, delays: ArrayLike
+) -> tuple[IntArray, FloatArray]:
+    """Return the even errors across the band, and equation 9 at each as a share of its sum.
+
+    The paths stand still and fit in the prefix, and there is no noise.
+    """
+    length = len(half)
+    response = np.asarray(gains) @ link.path_responses(delays, 2 * length)
+    window = np.fft.ifft(np.fft.fft(np.tile(half, 2)) * response)
+    metric = np.fft.fftshift(integer_metric(window, half, rule="matched")[1]) ** 2
+    return 2 * (np.arange(length) - length // 2), metric / metric.sum()
 
 
 def integer_slips(setup: Setup, profile: Profile) -> IntArray:

@@ -29,7 +29,7 @@ class Method:
     """The range, in spacings."""
     variance_times_snr: float
     multiplications: float
-    """Complex ones for an estimate, with ``n/2·log₂n`` for an FFT."""
+    """Complex ones for an estimate, with ``M/2·log₂M`` for an FFT of ``M`` points."""
 
 
 def our_half(setup: Setup) -> ComplexArray:

@@ -21,10 +21,10 @@ def exact_snr(offset: ArrayLike, snr: ArrayLike, size: int) -> FloatArray:
     return np.asarray(kept / (1 - kept + 1 / np.asarray(snr)))
 
 
-def tolerated_offset(snr_db: float, size: int, loss: float = 0.2) -> float:
-    """Return the offset that takes a share ``loss`` off the SNR."""
+def tolerated_offset(snr_db: float, size: int) -> float:
+    """Return the offset that takes 20% off the SNR."""
     snr = linear(snr_db)
-    return float(optimize.brentq(lambda e: exact_snr(e, snr, size) - (1 - loss) * snr, 0, 0.9))
+    return float(optimize.brentq(lambda e: exact_snr(e, snr, size) - 0.8 * snr, 0, 0.9))
 
 
 def fraction_variance(snr: ArrayLike, size: int) -> FloatArray:
