@@ -45,6 +45,23 @@ def test_only_the_8_bit_uplink_differs_from_its_mapping():
         assert slot.mapping == printed.MAPPINGS[name]
 
 
+def test_the_printed_8_bit_uplink_fails_by_counting_and_against_the_6_bit_one():
+    six, eight = (
+        ["".join(column) for column in zip(*printed.PATTERNS[name], strict=True)]
+        for name in ("uplink_6", "uplink_8")
+    )
+    # A word whose second half is the complement of its first has 8 ones, whatever the word.
+    assert [column.count("1") for column in eight] == [16, 8, 13, 11, 16, 8, 16, 8]
+    # Table 4 puts C2 in bit 2 of one format and in bit 3 of the other.
+    assert six[2] == printed.WORDS[1]
+    assert [n + 1 for n in range(16) if six[2][n] != eight[3][n]] == [2, 4, 8]
+    total = [
+        sum(1 if word[n] == word[n - shift] else -1 for word in eight[1::2] for n in range(16))
+        for shift in range(9)
+    ]
+    assert total == [64, 0, 0, 8, 4, -8, 8, 0, -52]
+
+
 def test_the_standards_words_have_sidelobes_of_minus_one():
     assert_array_equal(words.autocorrelations(STANDARD), [[15] + [-1] * 14] * 4)
 
