@@ -50,7 +50,8 @@ def _plan(rows: int, max_ppm: float, block: int) -> tuple[IntArray, IntArray, in
     A line is two half lines, and neighbouring lines share their halves. So the work grows as
     ``rows·log(rows)``, not as ``rows²``.
     """
-    steps, room, whole = [], 0, margin(rows, max_ppm)
+    steps: list[tuple[int, ...]] = []
+    room, whole = 0, margin(rows, max_ppm)
 
     def halves(first_row: int, count: int, creeps: list[int], place: int) -> list[tuple[int, int]]:
         """Plan the two halves of some rows, from ``place`` on, and give each creep's sources."""
