@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from synclib import mean_of_peaks, score_threshold
+from synclib import mean_of_peaks, score_threshold, standards
 from synclib.studies.conjugate_zc import Setup, contest, replication, theory
 from synclib.studies.conjugate_zc.link import Link, Truth, transmit
 
@@ -48,6 +48,68 @@ def test_simulation_matches_the_rice_prediction(variant):
     apart = variant == "apart"
     predicted = [theory.predicted_probability(SETUP, each, apart=apart) for each in offsets_hz]
     assert_allclose(simulated, predicted, atol=0.03)
+
+
+def by_hand(offset_hz, apart, noise=0):
+    """Equations 2, 3, 5 and 6 with NumPy alone, as ``[..., correlator, lag]``. It starts at 63."""
+    n = np.arange(63)
+    z = np.exp(-1j * np.pi * 29 * n * (n + 1) / 63)
+    halves = np.array([np.pad(z, (63, 126)), np.pad(z.conj(), (126, 63))])
+    sent = halves if apart else halves.sum(axis=0)
+    received = sent * np.exp(-2j * np.pi * offset_hz / 1e6 * np.arange(252)) + noise
+    spectra = np.fft.fft(received, 256) * np.fft.fft([z, z.conj()], 256).conj()
+    return abs(np.fft.ifft(spectra))[..., :190]
+
+
+def test_the_other_half_matters_to_a_fixed_threshold_by_algebra():
+    # The ghost's window starts 13 samples late. Its first 50 samples give a tone, and its last 13
+    # lie in the conjugate half.
+    n, nu = np.arange(63), -7e-3
+    z = np.exp(-1j * np.pi * 29 * n * (n + 1) / 63)
+    terms = np.append(z[13:], z[:13].conj()) * z.conj() * np.exp(2j * np.pi * nu * n)
+    true = abs(np.sin(63 * np.pi * nu) / np.sin(np.pi * nu))
+    sigma = (63 * 0.1 / 2) ** 0.5
+    exact = {}
+    for variant, ghost in [("proposed", abs(terms.sum())), ("apart", abs(terms[:50].sum()))]:
+        p, q = stats.rice.sf(0.6 * 63 / sigma, np.array([true, ghost]) / sigma)
+        # Both true peaks must fare alike, both ghosts too, and something must pass.
+        exact[variant] = (p**2 + (1 - p) ** 2) * (q**2 + (1 - q) ** 2) - ((1 - p) * (1 - q)) ** 2
+        simulated = replication.sweep(SETUP, [7e3], variant=variant)["fixed"].value
+        assert simulated == pytest.approx(exact[variant], abs=0.025)
+    assert exact["proposed"] < 0.8 * exact["apart"]
+
+
+def test_the_other_half_matters_to_an_observed_threshold_by_another_simulation(rng):
+    noise = rng.normal(scale=0.05**0.5, size=(4000, 1, 252, 2)) @ [1, 1j]
+    exact = {}
+    for variant in ("proposed", "apart"):
+        outputs = by_hand(5e3, variant == "apart", noise)
+        over = outputs > 0.6 * outputs.max(axis=-1, keepdims=True)
+        ends = (over * (np.arange(190) + 62)).sum(axis=(1, 2)) / over.sum(axis=(1, 2))
+        exact[variant] = np.mean(np.round(ends + 63 / 2 + 1) == 3 * 63)
+        simulated = replication.sweep(SETUP, [5e3], variant=variant)["observed"].value
+        assert simulated == pytest.approx(exact[variant], abs=0.04)
+    assert exact["proposed"] < 0.8 * exact["apart"]
+
+
+def test_ghosts_stand_where_equation_a_puts_them():
+    for bins in (-3, -1, 1, 4):
+        outputs = theory.centred_outputs(SETUP, -bins * SETUP.bin_hz)
+        lag = theory.ghost_lag(63, 29, bins)
+        assert (outputs.argmax(axis=-1) - 62).tolist() == [lag, -lag]
+        assert_allclose(outputs[0], by_hand(-bins * SETUP.bin_hz, False)[0, 1:126], atol=1e-8)
+
+
+def test_at_the_papers_values_whatever_passes_is_a_local_maximum():
+    over = theory.half_outputs(SETUP, SETUP.offsets_hz) > 0.6 * 63
+    assert over.any()
+    assert not (over[..., 1:] & over[..., :-1]).any()
+
+
+def test_false_peaks_of_a_tone_and_of_a_chirp():
+    assert theory.pss_false_peak([0, 1, 0], 0) == pytest.approx(125 / 128)
+    # A shift by one carrier delays root 25 by 25/63 of the symbol, and the rest overlaps.
+    assert theory.pss_false_peak(standards.lte_pss()[0], 1) == pytest.approx(38 / 63, abs=0.03)
 
 
 def test_a_conventional_receiver_is_a_race_of_two_rice_peaks():

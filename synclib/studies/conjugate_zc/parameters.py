@@ -79,7 +79,7 @@ class Setup(Settings):
 
     @property
     def long_length(self) -> int:
-        """The paper's N, the length of the conventional preamble."""
+        """Length of the conventional preamble, which the paper calls N."""
         return 2 * self.zc_length + 1
 
     @property

@@ -40,7 +40,7 @@ def sweep(
     )
 
 
-def rule_starts(setup: Setup, outputs: FloatArray) -> dict[str, Array]:
+def _rule_starts(setup: Setup, outputs: FloatArray) -> dict[str, Array]:
     """Apply equation 11 to magnitudes indexed by ``[..., correlator, lag]``."""
     over = partial(peaks_over, outputs, setup.zc_length, threshold=setup.threshold)
     return {
@@ -55,7 +55,7 @@ def _proposed(
     sent = {name: each for name, each in preambles(setup).items() if name in (*rivals, "conjugate")}
     records, truth = transmit(setup, link, sent, count, rng)
     outputs = np.sqrt(powers(records["conjugate"], sent["conjugate"].reshape(2, -1)))
-    starts = rule_starts(setup, np.moveaxis(outputs, 0, -2))
+    starts = _rule_starts(setup, np.moveaxis(outputs, 0, -2))
     starts |= {name: powers(records[name], sent[name][None])[0].argmax(axis=-1) for name in rivals}
     return {name: truth.timed(start) for name, start in starts.items()}
 
@@ -69,5 +69,5 @@ def _apart(setup: Setup, link: Link, count: int, rng: np.random.Generator) -> di
     sent = {"first": np.append(half, 0 * half), "second": np.append(0 * half, half.conj())}
     records, truth = transmit(setup, link, sent, count, rng)
     outputs = [correlate(records["first"], half), correlate(records["second"], half.conj())]
-    starts = rule_starts(setup, abs(np.stack(outputs, axis=-2)))
+    starts = _rule_starts(setup, abs(np.stack(outputs, axis=-2)))
     return {name: truth.timed(start) for name, start in starts.items()}

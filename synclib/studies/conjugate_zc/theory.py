@@ -8,19 +8,23 @@ from scipy import stats
 
 from synclib._arrays import ComplexArray, FloatArray
 from synclib.channel import apply_cfo
-from synclib.correlation import correlate, pad
+from synclib.correlation import ambiguity, correlate, pad
+from synclib.ofdm import oversample
 from synclib.sequences import conjugate_preamble
 from synclib.studies.conjugate_zc.parameters import Setup
 from synclib.timing import SHORTLIST_SHARE, mean_start, peaks_over, search_grid_hz
 
 _DOUBTFUL_PEAKS = 10
+_PSS_SAMPLES = 128
 
 
 def ghost_lag(length: int, root: int, bins: int) -> int:
     """Solve equation A, ``root·τ ≡ bins (mod length)``, for the nearer and taller ghost's τ.
 
-    >>> ghost_lag(63, 29, 1), ghost_lag(63, 29, 3)
-    (-13, 24)
+    ``bins`` has the sign of ``cfo_hz``, so the paper's positive offsets are negative here.
+
+    >>> ghost_lag(63, 29, -1), ghost_lag(63, 29, -3)
+    (13, -24)
     """
     return (bins * pow(root, -1, length) + length // 2) % length - length // 2
 
@@ -42,6 +46,24 @@ def half_outputs(setup: Setup, offset_hz: ArrayLike, *, apart: bool = False) -> 
     heard = np.repeat(np.eye(2), setup.zc_length, axis=1) if apart else np.ones((1, 1))
     records = clean_record(setup, heard * preamble, np.asarray(offset_hz)[..., None])
     return abs(correlate(records, preamble.reshape(2, -1))).round(9)
+
+
+def centred_outputs(setup: Setup, offset_hz: ArrayLike) -> FloatArray:
+    """Return :func:`half_outputs` for ``|τ| < zc_length``, with τ counted from each one's half."""
+    outputs, length = half_outputs(setup, offset_hz), setup.zc_length
+    first, second = outputs[..., 0, 1 : 2 * length], outputs[..., 1, length + 1 : -1]
+    return np.stack([first, second], axis=-2)
+
+
+def pss_false_peak(carriers: ArrayLike, cfo_subcarriers: float) -> float:
+    """Return one OFDM symbol's tallest correlation over two samples from the true timing.
+
+    The symbol has 128 samples, and the result is a share of its peak without an offset.
+    """
+    symbol = oversample(carriers, _PSS_SAMPLES)
+    outputs = abs(ambiguity(symbol, [0, cfo_subcarriers], sample_rate_hz=_PSS_SAMPLES))
+    is_false = abs(np.arange(1 - _PSS_SAMPLES, _PSS_SAMPLES)) > 2
+    return float(outputs[1, is_false].max() / outputs[0].max())
 
 
 def predicted_probability(setup: Setup, offset_hz: float, *, apart: bool = False) -> float:
