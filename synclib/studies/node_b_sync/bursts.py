@@ -5,13 +5,14 @@ import math
 import numpy as np
 from scipy.signal import max_len_seq
 
-from synclib._arrays import Array, FloatArray
+from synclib._arrays import Array, ComplexArray, FloatArray
 from synclib.channel import apply_cfo, multipath
 from synclib.complementary import cec_burst, cec_correlate, golay_pair
 from synclib.correlation import correlate, pad
 from synclib.studies.node_b_sync.messages import CHIP_RATE_HZ
 
 PAIRS_TRIED = 2_047  # as many as there are Gold sequences to choose from
+NOTHING_DB = -100.0
 _ZERO = 1e-6
 
 
@@ -56,6 +57,11 @@ def gold_family() -> FloatArray:
     return np.asarray(first * shifts)
 
 
+def own_sidelobes(sequences: FloatArray) -> FloatArray:
+    """Return the :func:`sidelobes` of each row's autocorrelation, a few rows at a time."""
+    return np.hstack([sidelobes(sliding(part, part)) for part in np.array_split(sequences, 40)])
+
+
 def search_pairs(
     stages: int, extension: int, rng: np.random.Generator
 ) -> tuple[Array, Array, FloatArray]:
@@ -75,6 +81,24 @@ def cross_correlation(first: Array, second: Array, extension: int) -> float:
     return float(np.max(outputs) / first.size)
 
 
+def unlike_pairs(weights: Array, orders: Array, extension: int, limit: float) -> dict[int, float]:
+    """Take up to eight pairs in order, but none whose cross-correlation reaches ``limit``.
+
+    Returns the row of each, and its largest cross-correlation with those before it.
+    """
+    pairs: list[Array] = []
+    taken = {}
+    for row, each in enumerate(zip(weights, orders, strict=True)):
+        pair = np.array(golay_pair(*each))
+        cross = max((cross_correlation(pair, other, extension) for other in pairs), default=0.0)
+        if cross < limit:
+            pairs.append(pair)
+            taken[row] = cross
+        if len(pairs) == 8:
+            break
+    return taken
+
+
 def operations(length: int) -> dict[str, float]:
     """Count real operations for each complex sample of a sliding correlation with a binary pair."""
     taps = 2 * length
@@ -85,10 +109,22 @@ def operations(length: int) -> dict[str, float]:
 
 
 def cyclic_output(
-    pair: Array, extension: int, delay_chips: float, cfo_hz: float = 0.0
-) -> FloatArray:
-    """Return the cyclic receiver's output for a burst on offset 1, over a perfect peak."""
-    burst = cec_burst(pair, extension)
+    pair: Array, extension: int, delay_chips: float, cfo_hz: float = 0.0, *, shift: int = 0
+) -> ComplexArray:
+    """Return the cyclic receiver's output for one burst in silence, over a perfect peak."""
+    burst = cec_burst(pair, extension, shift=shift)
     arrived = multipath(pad(burst, len(burst) // 2), [delay_chips], [1])[len(burst) // 2 :]
     arrived = apply_cfo(arrived[: len(burst)], cfo_hz, sample_rate_hz=CHIP_RATE_HZ)
-    return np.asarray(abs(cec_correlate(arrived, pair, extension).sum(axis=0)) / pair.size)
+    return np.asarray(cec_correlate(arrived, pair, extension).sum(axis=0) / pair.size)
+
+
+def leak_db(pair: Array, extension: int, delay_chips: float, cfo_hz: float = 0.0) -> float:
+    """Return the cyclic receiver's largest sidelobe over its peak, or ``NOTHING_DB``.
+
+    Between chips, the 8 lags on each side of the peak count as the pulse.
+    """
+    output = abs(cyclic_output(pair, extension, delay_chips, cfo_hz))
+    size = len(output)
+    away = abs((np.arange(size) - delay_chips + size / 2) % size - size / 2)
+    leak = output[away > (8 if delay_chips % 1 else 0)].max() / output.max()
+    return 20 * math.log10(max(leak, 10 ** (NOTHING_DB / 20)))

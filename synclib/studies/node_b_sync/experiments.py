@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.constants import speed_of_light
+from scipy.sparse import csgraph
 
 from synclib._arrays import Array, FloatArray
 from synclib.montecarlo import Estimate
@@ -55,12 +56,14 @@ def steady(network: Network, share: Share, cycles: int) -> FloatArray:
 def summarise(errors_s: FloatArray) -> dict[str, float | bool]:
     """Reduce a run to its worst error, and to those that 99% of the pairs are within."""
     worst_s, most_s = errors_s.max(), np.quantile(errors_s, 0.99)
+    always_s = np.quantile(errors_s.max(axis=(0, 1)), 0.99)
     return {
         "worst_us": 1e6 * worst_s,
         "most_ns": 1e9 * most_s,
-        "always_ns": 1e9 * np.quantile(errors_s.max(axis=(0, 1)), 0.99),
+        "always_ns": 1e9 * always_s,
         "meets": worst_s <= REQUIRED_S,
         "locates": most_s <= LOCATION_S,
+        "always_locates": always_s <= LOCATION_S,
     }
 
 
@@ -68,8 +71,13 @@ def _stacked(rows: Sequence[Outcomes]) -> dict[str, Array]:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def by_share(setup: Setup, shares: Sequence[Share], *, fewer: bool = False) -> dict[str, Estimate]:
-    """Start each network, and run a copy of it at each share. The start is described too."""
+def by_share(
+    setup: Setup, shares: Sequence[Share], *, fewer: bool = False, abrupt: bool = False
+) -> dict[str, Estimate]:
+    """Start each network, and run a copy of it at each share. The start is described too.
+
+    With ``abrupt``, ``abrupt_us`` is the worst error if the first share's cycle begins at once.
+    """
 
     def one(rng: np.random.Generator) -> Outcomes:
         network = Network(setup, rng)
@@ -78,7 +86,8 @@ def by_share(setup: Setup, shares: Sequence[Share], *, fewer: bool = False) -> d
         cycles = setup.cycles // 2 if fewer else setup.cycles
         rows = [summarise(steady(*each, cycles)) for each in zip(copies, shares, strict=True)]
         first = copies[0].controllers[0]
-        return _stacked(rows) | {
+        found: dict[str, ArrayLike] = {
+            **_stacked(rows),
             "cycle_s": [network.cycle_s(share) for share in shares],
             "round_time_s": history[:, 0],
             "round_rate": history[:, 1],
@@ -88,19 +97,11 @@ def by_share(setup: Setup, shares: Sequence[Share], *, fewer: bool = False) -> d
             "two_way": first.two_way_share,
             "named": first.unsynchronised.mean(),
         }
+        if abrupt:
+            found["abrupt_us"] = 1e6 * network.run(network.cycle_s(shares[0]), 4).max()
+        return found
 
     return over_networks(setup, one, "shares", fewer=fewer)
-
-
-def without_easing(setup: Setup) -> Estimate:
-    """Estimate the worst error in microseconds if the long cycle of 0.04% begins at once."""
-
-    def one(rng: np.random.Generator) -> Outcomes:
-        network = Network(setup, rng)
-        network.start()
-        return summarise(network.run(network.cycle_s(MINIMUM), 4))
-
-    return over_networks(setup, one, "shares", fewer=True)["worst_us"]
 
 
 def agreement(setup: Setup) -> dict[str, Estimate]:
@@ -154,10 +155,10 @@ def closed_loop(setup: Setup, cells: int) -> dict[str, Estimate]:
 def around_reference(setup: Setup, cells: int) -> sites.Sites:
     """Return the reference of the largest island, as the only one, and the nearest cells there."""
     whole = setup.sites
-    links, numbers = whole.within(setup.reach_km(USABLE_SNR_DB)), np.arange(len(whole))
-    islands = {cell: sites.joined_to(numbers == cell, links) for cell in numbers[whole.reference]}
-    centre = max(islands, key=lambda cell: islands[cell].sum())
+    links = sites.graph(whole.within(setup.reach_km(USABLE_SNR_DB)), len(whole))
+    _, island = csgraph.connected_components(links)
+    centre = (np.bincount(island)[island] * whole.reference).argmax()
     distances = np.linalg.norm(whole.km - whole.km[centre], axis=1).round(9)
     order = np.argsort(distances, kind="stable")
-    kept = order[islands[centre][order]][:cells]
+    kept = order[island[order] == island[centre]][:cells]
     return sites.Sites(tuple(whole.names[i] for i in kept), whole.km[kept], kept == centre)

@@ -22,6 +22,8 @@ ROUNDS = 10
 ROUND_S = 1.0
 """The least time from one round to the next."""
 LOOKS_A_CYCLE = 4
+SETTLING_CYCLES = 2
+"""The filters need this many cycles at the full length to lose the rate errors of the start."""
 
 
 @dataclass(frozen=True)
@@ -111,9 +113,10 @@ class Network:
         return np.reshape(looks, (cycles, LOOKS_A_CYCLE, -1))
 
     def ease_into(self, cycle_s: float) -> None:
-        """Lengthen the cycle fourfold at a time, as the rates become better known."""
+        """Lengthen the cycle fourfold at a time, as the rates become better known, and settle."""
         for steps in range(int(np.log(max(cycle_s / ROUND_S, 1)) / np.log(4)), 0, -1):
             self.run(cycle_s / 4**steps, 1)
+        self.run(cycle_s, SETTLING_CYCLES)
 
     def admit(self, cell: int) -> tuple[float, float]:
         """Bring in a late entrant by the report's three steps.
