@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import j0
 
 from synclib import multipath, periodic_correlate
 from synclib.errors import InputError
@@ -46,10 +47,100 @@ def test_windows_match_an_independent_calculation(extension, two_sided, window, 
     assert largest in (None, 2048 * bursts.sidelobes(output)[0])
 
 
+@pytest.mark.parametrize("extension", [7, 8, 15, 16])
+def test_by_direct_sums_only_an_even_extension_can_centre_the_window(extension):
+    """The second derivation of ``cec.window_parity``, for every turn of the replica."""
+    s, g = [1], [1]
+    for _ in range(6):
+        s, g = s + g, s + [-each for each in g]
+    sent = dict(enumerate(s + s[:extension] + g + g[:extension]))
+
+    def output(turn, lag):
+        return sum(
+            half[n % 64] * sent.get(start + n + lag, 0)
+            for start, half in ((0, s), (64 + extension, g))
+            for n in range(turn, turn + 64)
+        )
+
+    windows = []
+    for turn in range(extension + 1):
+        first = next(lag for lag in range(0, -64, -1) if output(turn, lag - 1))
+        windows.append((first, next(lag for lag in range(64) if output(turn, lag + 1))))
+    assert windows == [(-turn, extension - turn) for turn in range(extension + 1)]
+    assert any(first == -last for first, last in windows) == (extension % 2 == 0)
+
+
+def plain_network_errors_ns(rng, cycle_s=15.0, cycles=30, settling=10):
+    """Run the default network at 0.5% with none of the study's code, and no noise or interference.
+
+    What is left is chain delay, wander, and the first path's fading.
+    """
+    steps = range(-4, 5)
+    places = [a + b * np.exp(1j * np.pi / 3) for a in steps for b in steps if abs(a + b) < 5]
+    places = np.array(sorted(places, key=abs))
+    first, second = np.triu_indices(61, 1)
+    km = abs(places[first] - places[second])
+    linked = 10 - 37.6 * np.log10(km) + rng.normal(0, 8, len(km)) > -3
+    links = np.eye(61)[first[linked]] - np.eye(61)[second[linked]]
+
+    lags = np.arange(-2, 13)
+    chips = lags - 3.84 * np.array([[0], [0.31], [0.71], [1.09], [1.73], [2.51]])
+    powers = 10 ** (np.array([[0], [-1], [-9], [-10], [-15], [-20]]) / 10)
+    paths = np.sqrt(powers) * np.sinc(chips) * np.cos(0.22 * np.pi * chips)
+    paths /= 1 - (0.44 * chips) ** 2
+    alike = j0(2 * np.pi * 2 * 0.025)  # 2 Hz, and soundings 25 ms apart
+
+    def first_path_ns(gains):
+        level = abs(gains @ paths)
+        middle = level[:, 1:-1]
+        peaks = (middle >= level[:, :-2]) & (middle >= level[:, 2:])
+        at = (peaks & (middle > 10**-0.75 * level.max(axis=1, keepdims=True))).argmax(axis=1)
+        before, on, after = np.take_along_axis(gains @ paths, at[:, None] + [0, 1, 2], 1).T
+        return (at + np.clip(((after - before) / on).real / 2, -0.5, 0.5)) / 3.84e-3
+
+    send, receive = rng.normal(0, 20, (2, 61))
+    step = np.array([[1, cycle_s], [0, 1]])
+    wander = 0.01 * np.array([[cycle_s**3 / 3, cycle_s**2 / 2], [cycle_s**2 / 2, cycle_s]])
+    clocks, doubt, errors = np.zeros((2, 61)), np.diag([35.0**2, 1]), []
+    for _ in range(settling + cycles):
+        shared, *own = rng.normal(size=(3, len(links), 6, 2)) @ [1, 1j]
+        there, back = (first_path_ns(alike**0.5 * shared + (1 - alike) ** 0.5 * x) for x in own)
+        measured = links @ (clocks[0] + (send - receive) / 2) + (there - back) / 2
+        weights = np.ones(len(links))
+        for _ in range(3):
+            weighted = links[:, 1:].T * weights
+            fitted = np.linalg.solve(weighted @ links[:, 1:], weighted @ measured)
+            weights = 1 / (1 + ((measured - links[:, 1:] @ fitted) / 20) ** 2)
+        gain = doubt[0] / (doubt[0, 0] + 35.0**2)
+        doubt = step @ (doubt - np.outer(gain, doubt[0])) @ step.T + wander
+        clocks[:, 1:] = step @ (clocks[:, 1:] - np.outer(gain, fitted))
+        clocks[:, 1:] += np.linalg.cholesky(wander) @ rng.normal(size=(2, 60))
+        frames = clocks[0] + send
+        errors.append(abs(frames[first] - frames[second])[km < 1.8])
+    return np.array(errors[settling:])
+
+
+def test_a_plain_model_also_lets_over_1_percent_of_the_pairs_pass_100_ns(rng):
+    """The second derivation of ``network.beyond.throughout``."""
+    runs = np.array([plain_network_errors_ns(rng) for _ in range(20)])
+    always_ns = np.quantile(runs.max(axis=1), 0.99, axis=1)
+    assert always_ns.mean() - 2.1 * always_ns.std(ddof=1) / 20**0.5 > 100
+    assert np.quantile(runs, 0.99) < 100
+
+
 @pytest.mark.parametrize(("cfo_hz", "leak_db"), [(100, -42), (1000, -19)])
 def test_a_carrier_offset_fills_the_window(cfo_hz, leak_db):
-    output = bursts.cyclic_output(PAIR, 64, 0, cfo_hz)
-    assert 20 * np.log10(output[1:].max() / output[0]) == pytest.approx(leak_db, abs=0.5)
+    assert bursts.leak_db(PAIR, 64, 0, cfo_hz) == pytest.approx(leak_db, abs=0.5)
+
+
+def test_a_burst_leaks_only_outside_the_perfect_window():
+    leaks = [bursts.leak_db(PAIR, 64, delay) > bursts.NOTHING_DB for delay in (-1, 0, 64, 65)]
+    assert leaks == [True, False, False, True]
+
+
+def test_a_pair_that_is_too_like_an_earlier_one_is_passed_over():
+    weights, orders = np.ones((3, 8)), np.array([range(8), range(8), [3, 7, 0, 5, 2, 6, 1, 4]])
+    assert list(bursts.unlike_pairs(weights, orders, 32, limit=0.9)) == [0, 2]
 
 
 def test_gold_sequences_have_three_correlation_values():
@@ -195,6 +286,12 @@ def test_the_share_of_rach_is_counted_both_ways():
     assert (sends[:, 0] == 3).sum() / (200 * network.cycle_s(Share(0.5, False))) == pytest.approx(
         0.005
     )
+
+
+def test_the_first_scored_cycle_holds_no_error_from_the_start():
+    runs = [experiments.steady(started(Setup(), seed), Share(0.5), 12) for seed in range(4)]
+    rms_s = np.sqrt(np.mean(np.square(runs), axis=(0, 2, 3)))
+    assert rms_s[0] < 1.15 * rms_s[4:].mean()
 
 
 def test_faults_name_the_right_cells():

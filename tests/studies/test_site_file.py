@@ -35,11 +35,8 @@ def save(tmp_path):
         ),
         (CLEAN.replace(",", " , ").replace("-", "−"), "utf-8"),
         (
-            CLEAN.replace("1.25", '"1,25"')
-            .replace("0.1", '"0,1"')
-            .replace(".", "")
-            .replace("05,-09", '"0,5","-0,9"')
-            .replace("-175,08", '"-1,75","0,8"'),
+            "name,x_km,y_km,reference\nMühle,0,0,yes\n"
+            'B,"1,25","0,1",no\nC,"0,5","-0,9",no\nD,"-1,75","0,8",no\n',
             "utf-8",
         ),
         (
@@ -59,6 +56,19 @@ def test_a_file_as_people_save_it_gives_the_same_sites(save, text, encoding):
     assert found.names == ("Mühle", "B", "C", "D")
     assert found.reference.tolist() == [True, False, False, False]
     assert_allclose(found.km - found.km[0], KM, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("cell", "name"),
+    [
+        ("007", "007"),
+        ("# 2", "# 2"),
+        ("=*<b>$x$</b>* 北", "=*<b>$x$</b>* 北"),
+        ('"Mill; ""old"",\n  north"', 'Mill; "old", north'),
+    ],
+)
+def test_a_name_is_kept_as_text_on_one_line(save, cell, name):
+    assert read_sites(save(CLEAN.replace("B,", f"{cell},"))).names[1] == name
 
 
 @pytest.mark.parametrize("east", [10, 179.995])
@@ -110,3 +120,10 @@ def test_the_path_is_made_absolute_and_an_island_may_have_its_own_reference(save
     setup = Setup(sites_file="sites.csv")
     assert (setup.sites_file, len(setup.sites)) == (str(path), 6)
     assert experiments.around_reference(setup, 7).names == ("Mühle", "C", "B", "D")
+
+
+def test_a_small_run_takes_the_largest_island_and_only_its_first_reference(save):
+    far = "".join(f"F{n},{40 + n},0,{int(n in (1, 4))}\n" for n in range(5))
+    found = experiments.around_reference(Setup(sites_file=save(CLEAN + far)), 7)
+    assert found.names == ("F1", "F0", "F2", "F3", "F4")
+    assert found.reference.tolist() == [True, False, False, False, False]
