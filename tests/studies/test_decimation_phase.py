@@ -11,6 +11,7 @@ from synclib.standards import PROFILES, lte_pss
 from synclib.studies.decimation_phase import (
     Setup,
     contest,
+    criteria,
     designs,
     evidence,
     optimise,
@@ -100,6 +101,31 @@ def test_worst_errors_match_an_independent_calculation(name, offset_hz, percent)
     assert 100 * found.worst_hz / offset_hz == pytest.approx(percent, abs=0.5)
 
 
+@pytest.mark.parametrize("name", ["zc1", "interleaved"])
+def test_the_full_rate_estimates_match_direct_sums(name):
+    carriers, time = PICKS[name].carriers("centred"), np.arange(512) / 8
+    expected = []
+    for late in time + np.arange(-7, 8)[:, None] / 8:
+        received = symbol(carriers, late) * (late >= 0) * (late < 64)
+        terms = received * np.exp(2j * np.pi * late * 5e3 / 960e3) * symbol(carriers, time).conj()
+        expected.append(15e3 / np.pi * np.angle(terms[256:].sum() / terms[:256].sum()))
+    assert_allclose(receiver.full_rate_estimates_hz(carriers, 8, 5e3), expected, atol=1e-6)
+
+
+def test_figures_9_and_10_hold_together_at_a_small_offset_by_direct_sums():
+    def shares(puncture):
+        """The errors over 750 Hz, from the definitions alone."""
+        n = np.arange(32)
+        elements = np.exp(-1j * np.pi * np.outer(n**2, [19, 21]) / 32).ravel()[::-1]
+        carriers = np.insert(np.delete(elements, puncture - 1), [32, 63], 0)
+        peaks = [max(direct(carriers, lag + p / 8, 750) for lag in (-1, 0, 1)) for p in range(8)]
+        return abs(np.array(peaks)[:, 1] / 750 - 1)
+
+    group = readings.figures_9_and_10(8)[evidence.Reading(750, "reversed", "centred", "near")]
+    assert shares(45).max() <= 0.2
+    assert (shares(1 + criteria.gross_phases(group).argmax()) > 0.5).sum() >= 4
+
+
 def test_the_fast_score_matches_the_plain_receiver():
     members = [*PICKS.values(), *designs.lte_set(), *designs.random_members(64, 12, seed=5)]
     carriers = carriers_of(members, "centred")
@@ -180,10 +206,19 @@ def test_every_length_has_the_same_energy_over_noise(length):
 
 def test_the_joint_search_reaches_the_bound_and_the_single_replica_does_not():
     carriers = PICKS["appendix"].carriers("centred")
-    errors = contest.replica_errors(Setup(trials=4000), [carriers], np.array([10.0]))
+    errors = contest.replica_errors(Setup(trials=4000), [carriers], np.array([10.0]), phases=8)
     least_hz = joint_bound(carriers, energy_db=energy_db(10), spacing_hz=15e3).cfo_hz
     assert errors["matched_joint"].value == pytest.approx(least_hz, rel=0.08)
     assert errors["one"].low > 2 * least_hz
+
+
+def test_with_enough_replicas_root_1_reaches_its_bound():
+    carriers = PICKS["zc1"].carriers("centred")
+    errors = contest.replica_errors(
+        Setup(trials=1200), [carriers], np.array([20.0]), phases=64, tests=["matched_joint"]
+    )
+    least_hz = joint_bound(carriers, energy_db=energy_db(20), spacing_hz=15e3).cfo_hz
+    assert errors["matched_joint"].value == pytest.approx(least_hz, rel=0.2)
 
 
 def test_nothing_is_acquired_under_an_impossible_threshold():
@@ -209,9 +244,16 @@ def test_an_open_outcome_is_not_called_a_failure():
     assert (list(survey.tally("a").values()), survey.explain("a")) == ([True, None], "")
 
 
+def test_failures_are_not_called_the_others_while_some_are_open():
+    outcome = {"near": None, "ideal": False, "peak": False}
+    outcomes = {each: {("a", ""): outcome[each.lag]} for each in readings.FAIR}
+    tally = readings.Survey(Setup().reading, outcomes).tally("a")
+    assert tally == {"36 of the 108 readings": None, "72 of the 108 readings": False}
+
+
 def test_short_segments_keep_a_low_root_off_its_ghost():
     carriers = Design("zc", (5,), "swapped", 33).carriers("centred")
-    errors = contest.replica_errors(Setup(trials=800), [carriers], np.array([20.0]))
+    errors = contest.replica_errors(Setup(trials=800), [carriers], np.array([20.0]), phases=8)
     assert errors["matched_short"].high < 300 < 3000 < errors["matched"].low
 
 

@@ -1,7 +1,7 @@
 """Sequences and receivers in noise and fading, on the same draws and at equal energy."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -108,21 +108,27 @@ def cell_search(
 
 
 def replica_errors(
-    setup: Setup, sequences: Sequence[Array], snr_db: FloatArray
+    setup: Setup,
+    sequences: Sequence[Array],
+    snr_db: FloatArray,
+    *,
+    phases: int,
+    tests: Collection[str] = tuple(REPLICA_TESTS),
 ) -> dict[str, Estimate]:
-    """Estimate the RMS offset error of each of ``REPLICA_TESTS``, as ``[sequence, SNR]``.
+    """Estimate the RMS offset error of each of ``tests``, as ``[sequence, SNR]``.
 
-    There is noise but no fading, and every trial counts.
+    There is noise but no fading, and every trial counts. A matched test has ``phases`` replicas.
     """
 
     def trial(count: int, rng: np.random.Generator) -> dict[str, Array]:
         seed = int(rng.integers(2**63))
-        errors: dict[str, list[Array]] = {name: [] for name in REPLICA_TESTS}
+        errors: dict[str, list[Array]] = {name: [] for name in tests}
         for carriers in sequences:
             draws = Draws.make(len(carriers) - 1, setup.max_offset_hz, None, count, seed)
             records = draws.records(carriers[None], snr_db)
-            phased = _replicas(carriers[None], setup.phases)
-            for name, (receiver, matched) in REPLICA_TESTS.items():
+            phased = _replicas(carriers[None], phases)
+            for name in tests:
+                receiver, matched = REPLICA_TESTS[name]
                 replicas = phased if matched else phased[:1]
                 found = receive(records, replicas, receiver, setup.max_offset_hz)
                 errors[name].append(found.cfo_hz - draws.cfo_hz[:, None])

@@ -26,7 +26,7 @@ TOPICS = {
     "interleaved_puncture": "Its puncture matters",
     "car_57": "Random is within 20%",
     "car_puncture": "Its puncture is critical",
-    "peak_width": "The full-rate peak is 2R wide",
+    "peak_width": "The full-rate peak is 2P wide",
     "neighbours": "Its top is blunt",
     "full_rate_zc": "Root 1 is still sensitive",
     "full_rate_zc_puncture": "Whatever its puncture",
@@ -37,7 +37,9 @@ TOPICS = {
     "tradeoff": "Low sidelobes cost most",
     "interleaved_better": "Interleaved is better",
     "car_similar": "Random is similar",
+    "car_less_sensitive": "Random is less sensitive",
     "both_rates": "Poor at one rate, poor at both",
+    "any_receiver": "Roots 1 and 63 stay worse",
 }
 """Each claim in a few words, for the table of readings."""
 Outcomes = dict[tuple[str, str], bool | None]
@@ -74,7 +76,7 @@ def _other_families(e: Evidence) -> _Tests:
     interleaved, appendix = e.groups["interleaved"].worst_hz, e.groups["appendix"].worst_hz
     return {
         "interleaved_45": accurate(e.pick("interleaved")),
-        "interleaved_bad": gross_phases(e).max() >= e.phases / 2,
+        "interleaved_bad": half_are_gross(e.groups["interleaved"]),
         "interleaved_puncture": interleaved.max() >= 2 * interleaved.min(),
         "car_57": accurate(e.pick("appendix")),
         "car_puncture": appendix.max() >= 2 * appendix.min(),
@@ -85,6 +87,9 @@ def _full_rate(e: Evidence) -> _Tests:
     size_hz, widths = abs(e.reading.offset_hz), peak_widths(e) / (2 * e.phases)
     bend_hz = departure_hz(e, "interleaved")
     by_puncture = np.ptp(e.groups["zc1"].around_ideal_hz(1 / 2), axis=-1)
+
+    def within_a_tenth(group: Group) -> bool:
+        return bool(group.full_rate_worst_hz(1 / 4).max() <= 0.12 * size_hz)
 
     def lies_between(share: float) -> bool:
         zc, interleaved, random = (
@@ -97,8 +102,8 @@ def _full_rate(e: Evidence) -> _Tests:
         "neighbours": neighbour_heights(e).min() >= 0.8,
         "full_rate_zc": varies_twofold(e.pick("zc1").around_ideal_hz(1 / 2)),
         "full_rate_zc_puncture": by_puncture.min() > 0.8 * by_puncture.max(),
-        "full_rate_interleaved": e.groups["interleaved"].full_rate_worst_hz(1 / 4).max()
-        <= 0.12 * size_hz,
+        ("full_rate_interleaved", "punctured at 45"): within_a_tenth(e.pick("interleaved")),
+        ("full_rate_interleaved", "at every puncture"): within_a_tenth(e.groups["interleaved"]),
         ("full_rate_flat", "beside the offset"): bend_hz < 0.2 * size_hz,
         ("full_rate_flat", "beside root 1's curve"): bend_hz < 0.2 * departure_hz(e, "zc1"),
         ("full_rate_car", "near the peak"): lies_between(1 / 4),
@@ -118,6 +123,13 @@ def _conclusions(e: Evidence) -> _Tests:
             return False
         return True if ours / 2 <= low and high <= 2 * ours else None
 
+    def random_is_under(spread_hz: float) -> bool | None:
+        random = median(e.groups["random"].spread_hz)
+        return None if random.low < spread_hz <= random.high else bool(random.high < spread_hz)
+
+    def worst_at_each_rate_hz(name: str) -> FloatArray:
+        return np.array([e.pick(name).worst_hz, e.pick(name).full_rate_worst_hz(1 / 2)])
+
     picks, families = [], []
     for quantity in ("worst_hz", "sidelobes"):
         pair, appendix = (getattr(e.pick(name), quantity) for name in ("interleaved", "appendix"))
@@ -134,7 +146,17 @@ def _conclusions(e: Evidence) -> _Tests:
         ("car_similar", "for the source's picks"): all(picks),
         ("car_similar", "for whole families"): False not in families
         and (None if None in families else True),
+        ("car_less_sensitive", "beside the source's roots"): random_is_under(
+            min(float(e.pick(name).spread_hz) for name in ("zc1", "zc63", "zc21"))
+        ),
+        ("car_less_sensitive", "beside the median root"): random_is_under(
+            float(np.median(e.groups["roots"].spread_hz))
+        ),
         "both_rates": agreement_of_rates(e) > 0.5,
+        ("any_receiver", "in the source's receivers"): all(
+            (worst_at_each_rate_hz(name) >= 2 * worst_at_each_rate_hz("interleaved")).all()
+            for name in ("zc1", "zc63")
+        ),
     }
 
 
@@ -153,10 +175,15 @@ def gain_by_puncture(group: Group) -> float:
     return float(1 - group.worst_hz.min() / np.median(group.worst_hz))
 
 
-def gross_phases(e: Evidence) -> Array:
-    """Count the phases that are over 50% off, for each puncture of the interleaved sequence."""
-    errors_hz = abs(e.groups["interleaved"].estimates_hz - e.reading.offset_hz)
-    return np.asarray((errors_hz > abs(e.reading.offset_hz) / 2).sum(axis=-1))
+def gross_phases(group: Group) -> Array:
+    """Count the phases that are over 50% off, for each sequence."""
+    errors_hz = abs(group.estimates_hz - group.offset_hz)
+    return np.asarray((errors_hz > abs(group.offset_hz) / 2).sum(axis=-1))
+
+
+def half_are_gross(group: Group) -> bool:
+    """Tell whether some sequence is over 50% off at half of the phases, as in Figure 10."""
+    return bool(2 * gross_phases(group).max() >= group.estimates_hz.shape[-1])
 
 
 def large_peaks(e: Evidence) -> Array:

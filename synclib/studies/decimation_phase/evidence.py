@@ -35,7 +35,7 @@ class Group:
     estimates_hz: FloatArray
     """At each phase of the base rate."""
     full_rate_hz: FloatArray
-    """At each lag of the full rate, from 1 − R to R − 1."""
+    """At each lag of the full rate, from 1 − P to P − 1."""
     peak_lags: IntArray
     """At each phase."""
     sidelobes: FloatArray
@@ -68,7 +68,7 @@ class Group:
 def measure(carriers: np.ndarray, phases: int, offset_hz: float) -> dict[str, Group]:
     """Run the receiver once, and read it by each rule for the lag."""
     output = receiver.base_rate(carriers, phases, offset_hz)
-    full_rate = receiver.full_rate_estimates_hz(carriers, phases, offset_hz, phases - 1).round(6)
+    full_rate = receiver.full_rate_estimates_hz(carriers, phases, offset_hz).round(6)
     rest = full_rate, output.lag("peak"), receiver.largest_sidelobe(output.replica).round(9)
     return {
         rule: Group(offset_hz, output.estimate_hz(output.lag(rule)).round(6), *rest)

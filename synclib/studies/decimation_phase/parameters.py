@@ -96,7 +96,7 @@ class Setup(Settings):
 
     @property
     def phases(self) -> int:
-        """The source's M/N, or R: the number of decimation phases."""
+        """The number of decimation phases, P = M/N. The source calls it R."""
         return self.carriers // designs.base_samples(self.length)
 
     @property

@@ -7,12 +7,14 @@ from typing import Any
 
 from synclib.montecarlo.sweep import map_in_workers
 from synclib.ofdm import MAPPINGS, ORDERS
-from synclib.studies.decimation_phase.criteria import Outcomes, judge
-from synclib.studies.decimation_phase.evidence import Reading, gather
+from synclib.studies.decimation_phase.criteria import Outcomes, accurate, half_are_gross, judge
+from synclib.studies.decimation_phase.designs import source_picks
+from synclib.studies.decimation_phase.evidence import Group, Reading, gather, measure
 from synclib.studies.decimation_phase.receiver import LAG_RULES
 
 OFFSETS_HZ = (1e3, 5e3, 10e3, -1e3, -5e3, -10e3)
 FAIR = [Reading(*each) for each in product(OFFSETS_HZ, ORDERS[1:], MAPPINGS, LAG_RULES)]
+SMALL_OFFSETS_HZ = tuple(sign * 250.0 * step for sign in (1, -1) for step in range(1, 9))
 _WORDS = {
     "swapped": "swapped halves",
     "reversed": "reversed order",
@@ -45,7 +47,7 @@ class Survey:
                 share = f"{count} of the {len(FAIR)} readings"
                 if count == len(FAIR):
                     share = f"all {count} readings"
-                elif count and outcome is False:
+                elif outcome is False and not counts[None]:
                     share = f"the other {count}"
                 if count:
                     groups[f"{share} ({key[1]})" if key[1] else share] = outcome
@@ -63,7 +65,7 @@ class Survey:
             sentence = f"{key[1].capitalize()}, it" if key[1] else "It"
             sentence += f" {verb} under our default"
             changes = one_change(self.default).items()
-            if needed := _in_common(others):
+            if needed := in_common(others):
                 sentence += f", and {opposite} only with {' and '.join(needed)}"
             elif flips := [_words(value) for value, each in changes if each in others]:
                 sentence += f", but {opposite} after a change to {_either(flips)}"
@@ -99,7 +101,7 @@ def _either(names: list[str]) -> str:
     return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _in_common(readings: list[Reading]) -> list[str]:
+def in_common(readings: list[Reading]) -> list[str]:
     """Name the choices to which some readings are confined, if they are at most half."""
     needed = []
     for field in fields(Reading):
@@ -120,6 +122,22 @@ def survey(default: Reading, phases: int, seed: int) -> Survey:
         layouts.setdefault((each.reordering, each.mapping), []).append(each)
     parts = map_in_workers(partial(_judge_all, phases=phases, seed=seed), [*layouts.values()])
     return Survey(default, {reading: each for part in parts for reading, each in part.items()})
+
+
+def figures_9_and_10(phases: int) -> dict[Reading, Group]:
+    """Find the readings with ``SMALL_OFFSETS_HZ`` under which both figures hold.
+
+    Each comes with the interleaved sequence at every puncture.
+    """
+    found = {}
+    for order, mapping in product(ORDERS[1:], MAPPINGS):
+        pick = source_picks(order)["interleaved"]
+        sent = pick.every_puncture(mapping)
+        for offset_hz in SMALL_OFFSETS_HZ:
+            for lag, group in measure(sent, phases, offset_hz).items():
+                if accurate(group[pick.puncture - 1]) and half_are_gross(group):
+                    found[Reading(offset_hz, order, mapping, lag)] = group
+    return found
 
 
 def _judge_all(readings: list[Reading], phases: int, seed: int) -> dict[Reading, Outcomes]:

@@ -1,8 +1,8 @@
 """The source's receiver without noise, at the base rate and at the full rate.
 
 ``carriers`` runs from −N/2 to N/2 for a symbol of N samples, and its leading axes are sequences. A
-timing error is positive when the samples are late: at lag ``l`` and phase ``p`` of ``R``, it is
-``l + p/R`` samples of the base rate.
+timing error is positive when the samples are late: at lag ``l`` and phase ``p`` of ``P``, it is
+``l + p/P`` samples of the base rate.
 """
 
 from dataclasses import dataclass
@@ -89,13 +89,11 @@ def full_rate_magnitudes(carriers: Array, phases: int, offset_hz: float) -> Floa
     return np.asarray(segmented_correlate(received, wave, segments=1) / wave.shape[-1])
 
 
-def full_rate_estimates_hz(
-    carriers: Array, phases: int, offset_hz: float, reach: int
-) -> FloatArray:
-    """Estimate the offset without decimating, at each lag from ``−reach`` to ``reach``."""
+def full_rate_estimates_hz(carriers: Array, phases: int, offset_hz: float) -> FloatArray:
+    """Estimate the offset without decimating, at each lag from 1 − P to P − 1."""
     wave = waveform(carriers, phases)
     size = wave.shape[-1]
-    received = pad(_shifted(wave, offset_hz), reach)
+    received = pad(_shifted(wave, offset_hz), phases - 1)
     cuts = np.lib.stride_tricks.sliding_window_view(received, size, axis=-1)
     return half_split_cfo_hz(cuts, wave[..., None, :], sample_rate_hz=size * SPACING_HZ)
 

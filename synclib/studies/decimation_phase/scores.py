@@ -14,7 +14,6 @@ from synclib.ofdm import papr_db
 from synclib.studies.decimation_phase.designs import SPACING_HZ
 from synclib.studies.decimation_phase.receiver import at_every_phase, largest_sidelobe, strongest
 
-SCORES = ("error_hz", "sidelobe", "shift", "papr_db")
 _BATCH_SAMPLES = 60_000
 
 
@@ -56,7 +55,7 @@ class Limits:
 
 
 def score(carriers: Array, phases: int, offsets_hz: FloatArray) -> FloatArray:
-    """Score each row of ``carriers``. The columns are ``SCORES``.
+    """Score each row of ``carriers``, in four columns.
 
     - The worst error of the estimate, over all phases and offsets, at the receiver's own peak.
     - The largest aperiodic sidelobe of the replica, over its peak.
