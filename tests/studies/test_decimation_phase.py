@@ -114,14 +114,14 @@ def test_the_full_rate_estimates_match_direct_sums(name):
 
 def test_figures_9_and_10_hold_together_at_a_small_offset_by_direct_sums():
     def shares(puncture):
-        """The errors over 750 Hz, from the definitions alone."""
+        """The errors over 500 Hz, from the definitions alone."""
         n = np.arange(32)
         elements = np.exp(-1j * np.pi * np.outer(n**2, [19, 21]) / 32).ravel()[::-1]
         carriers = np.insert(np.delete(elements, puncture - 1), [32, 63], 0)
-        peaks = [max(direct(carriers, lag + p / 8, 750) for lag in (-1, 0, 1)) for p in range(8)]
-        return abs(np.array(peaks)[:, 1] / 750 - 1)
+        peaks = [max(direct(carriers, lag + p / 8, 500) for lag in (-1, 0, 1)) for p in range(8)]
+        return abs(np.array(peaks)[:, 1] / 500 - 1)
 
-    group = readings.figures_9_and_10(8)[evidence.Reading(750, "reversed", "centred", "near")]
+    group = readings.figures_9_and_10(8)[evidence.Reading(500, "reversed", "centred", "near")]
     assert shares(45).max() <= 0.2
     assert (shares(1 + criteria.gross_phases(group).argmax()) > 0.5).sum() >= 4
 
@@ -149,6 +149,19 @@ def test_the_search_leaves_nothing_out_and_names_each_candidate():
     assert len(set(named)) == (4 + 2**2) * 12 * 2 + 30
     assert_allclose(catalogue.scores, scores.score(carriers_of(named, "centred"), 4, OFFSETS_HZ))
     assert {named[i].family for i in catalogue.members("interleaved")} == {"interleaved"}
+
+
+def test_the_best_set_drops_a_candidate_that_the_search_flattered():
+    bases = [
+        PICKS["zc21"],
+        PICKS["interleaved"],
+        PICKS["appendix"],
+        Design("zc", (27,), "swapped", 53),
+    ]
+    punctures = np.array([each.puncture for each in bases])
+    catalogue = search.Catalogue(bases, np.arange(4), punctures, np.zeros((4, 4)))
+    limits = scores.Limits(error_hz=150, sidelobe=1, papr_db=20, cross=1, plain_cross=1)
+    assert search.best_set(Setup(), catalogue, limits, phases=8, offsets_hz=OFFSETS_HZ) == bases[1:]
 
 
 def test_the_pareto_front_matches_its_definition(rng):

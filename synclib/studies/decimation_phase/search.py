@@ -68,16 +68,22 @@ def pareto_front(scores: FloatArray) -> IntArray:
     return np.array(front)
 
 
-def best_set(setup: Setup, catalogue: Catalogue, limits: Limits) -> list[Design]:
-    """Find the three that overshoot the limits least, among the ``SHORTLIST`` best candidates."""
-    overshoots = limits.overshoot(catalogue.scores)
-    best = np.argsort(overshoots, kind="stable")[:SHORTLIST]
+def best_set(
+    setup: Setup, catalogue: Catalogue, limits: Limits, *, phases: int, offsets_hz: FloatArray
+) -> list[Design]:
+    """Find the three that overshoot the limits least, among the ``SHORTLIST`` best candidates.
+
+    Those are scored again at ``phases`` and ``offsets_hz``, since a peak can be lost between the
+    points of the search's grid.
+    """
+    best = np.argsort(limits.overshoot(catalogue.scores), kind="stable")[:SHORTLIST]
     candidates = [catalogue.design(index) for index in best]
     carriers = designs.carriers_of(candidates, MAPPING)
+    overshoots = limits.overshoot(score(carriers, phases, offsets_hz))
     cross = cross_correlations(carriers, setup.phases, setup.search_offsets_hz) / limits.cross
 
     def worst(three: tuple[int, ...]) -> float:
-        return float(max(overshoots[best[list(three)]].max(), cross[np.ix_(three, three)].max()))
+        return float(max(overshoots[list(three)].max(), cross[np.ix_(three, three)].max()))
 
     return [candidates[i] for i in min(combinations(range(len(best)), designs.SET_SIZE), key=worst)]
 
