@@ -6,12 +6,9 @@ from .fading import fade, max_doppler_hz, rayleigh_gains, tapped_delay_line
 from .frequency import estimate_cfo_hz, half_split_cfo_hz
 from .ofdm import (
     add_prefix,
-    decimate,
     map_to_carriers,
     oversample,
     papr_db,
-    puncture,
-    reorder,
 )
 from .repetition import (
     moose_cfo_subcarriers,
@@ -51,7 +48,6 @@ __all__ = [
     "conjugate_preamble",
     "constant_amplitude_random",
     "correlate",
-    "decimate",
     "estimate_cfo_hz",
     "fade",
     "golay_correlate",
@@ -70,10 +66,8 @@ __all__ = [
     "paired_ghosts",
     "papr_db",
     "periodic_correlate",
-    "puncture",
     "random_cazac",
     "rayleigh_gains",
-    "reorder",
     "schmidl_cox_cfo_subcarriers",
     "score_threshold",
     "segmented_correlate",

@@ -17,12 +17,12 @@ _BLOCK_VALUES = 1_000_000
 _SINC_TAIL = 64
 
 
-def max_doppler_hz(speed_kmh: float, carrier_hz: float) -> float:
+def max_doppler_hz(speed_kmh: float, *, carrier_hz: float) -> float:
     """Return the Doppler shift of a path that arrives from straight ahead.
 
     Examples
     --------
-    >>> round(max_doppler_hz(60, 3.2e9))
+    >>> round(max_doppler_hz(60, carrier_hz=3.2e9))
     178
     """
     if not 0 <= speed_kmh < math.inf:

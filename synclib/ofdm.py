@@ -38,7 +38,7 @@ def puncture(sequence: ArrayLike, index: int) -> Array:
     return np.asarray(np.delete(sequence, index, axis=-1))
 
 
-def map_to_carriers(elements: ArrayLike, mapping: str = "centred") -> Array:
+def map_to_carriers(elements: ArrayLike, *, mapping: str = "centred") -> Array:
     """Put elements on the carriers around an empty one at DC.
 
     The result runs from the lowest carrier to the highest. Its length is odd, with DC in the
@@ -57,7 +57,7 @@ def map_to_carriers(elements: ArrayLike, mapping: str = "centred") -> Array:
     --------
     >>> map_to_carriers([1, 2, 3])
     array([1., 2., 0., 3., 0.])
-    >>> map_to_carriers([1, 2, 3], "fft")
+    >>> map_to_carriers([1, 2, 3], mapping="fft")
     array([2., 3., 0., 1., 0.])
     """
     elements = samples("elements", elements)

@@ -1,7 +1,7 @@
 """A chapter's parameters as checked values, read from whatever form they were typed in."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -95,6 +95,11 @@ class Settings:
         """Return the values that differ from the source's set-up. Seed and trials never do."""
         source = type(self)(seed=self.seed).as_dict() | {"trials": self.trials}
         return {name: value for name, value in self.as_dict().items() if value != source[name]}
+
+
+def sentences(notes: Iterable[str]) -> list[str]:
+    """Turn the notes on a file into cautions."""
+    return [f"{note[0].upper()}{note[1:]}." for note in notes]
 
 
 def limit_work(work: float, advice: str, limit: int = MAX_WORK) -> None:

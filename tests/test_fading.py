@@ -77,7 +77,7 @@ def test_the_delay_line_matches_a_direct_sum(rng):
         (lambda _: tapped_delay_line([1, 2], [1j], [[1]]), "list of real numbers"),
         (lambda rng: fade([1], None, sample_rate_hz=1, doppler_hz=0, rng=rng), "one of PedA"),
         (lambda _: Profile((0, 10), (0,)), "one power for each delay"),
-        (lambda _: max_doppler_hz(-5, 1e9), "speed_kmh"),
+        (lambda _: max_doppler_hz(-5, carrier_hz=1e9), "speed_kmh"),
     ],
 )
 def test_bad_arguments(rng, call, message):

@@ -91,12 +91,13 @@ def test_the_new_scheme_enters_the_contest(monkeypatch):
 
 
 def test_the_api_page_lists_exactly_the_public_names():
-    listed = re.findall(
-        r"auto\w+:: synclib\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.M
-    )
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    listed = re.findall(r"auto\w+:: synclib\.(\w+)$", page, re.M)
     assert sorted(listed) == sorted(synclib.__all__)
 
 
 def test_the_readmes_figure_is_the_books(tmp_path):
     records.export(records.read_notebook(notebook_path("conjugate_zc")), tmp_path, tmp_path)
-    assert (ROOT / "docs/ghost.png").read_bytes() == (tmp_path / "problem.png").read_bytes()
+    assert (ROOT / "docs/moving_peak.png").read_bytes() == (
+        tmp_path / "moving_peak.png"
+    ).read_bytes()

@@ -4,14 +4,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from synclib import (
     add_prefix,
-    decimate,
     map_to_carriers,
     oversample,
     papr_db,
-    puncture,
-    reorder,
     zadoff_chu,
 )
+from synclib.ofdm import decimate, puncture, reorder
 from synclib.standards import lte_pss
 
 
@@ -38,7 +36,7 @@ def test_silence_is_refused():
 )
 def test_every_phase_matches_a_direct_sum_of_carriers(rng, mapping, numbers):
     elements = rng.normal(size=(2, 63)) + 1j * rng.normal(size=(2, 63))
-    phases = decimate(oversample(map_to_carriers(elements, mapping), 512), 8, range(8))
+    phases = decimate(oversample(map_to_carriers(elements, mapping=mapping), 512), 8, range(8))
     for phase in range(8):
         expected = elements @ np.exp(2j * np.pi * np.outer(numbers, np.arange(64) + phase / 8) / 64)
         assert_allclose(phases[:, phase], expected, atol=1e-11)
@@ -65,7 +63,7 @@ def test_orders():
     ("call", "message"),
     [
         (lambda: reorder([1, 2], "shuffled"), "order must be one of natural"),
-        (lambda: map_to_carriers([1, 2], "left"), "mapping must be one of centred"),
+        (lambda: map_to_carriers([1, 2], mapping="left"), "mapping must be one of centred"),
         (lambda: add_prefix([1, 2], 3), "from 0 to 2"),
         (lambda: puncture([1, 2], 2), "from 0 to 1"),
         (lambda: puncture([1, 2], -1), "from 0 to 1"),

@@ -22,6 +22,7 @@ from synclib.studies.node_b_sync import (
     scenarios,
     sites,
 )
+from synclib.studies.node_b_sync.controller import MISSED_UPDATES, _count_missed
 from synclib.studies.node_b_sync.messages import CHIP_RATE_HZ, Schedule
 from synclib.studies.node_b_sync.network import Network, Share
 from synclib.studies.node_b_sync.world import World
@@ -351,3 +352,11 @@ def test_an_inner_cell_overlaps_twelve_others():
 def test_impossible_combinations(given, message):
     with pytest.raises(InputError, match=message):
         Setup(**given)
+
+
+def test_a_path_that_is_faked_for_two_cycles_does_not_clear_a_named_cell():
+    missed, named = np.zeros(1, int), ""
+    for joined in "..-.---..-...-.":
+        missed = _count_missed(missed, np.array([joined == "."]))
+        named += "N" if missed[0] >= MISSED_UPDATES else " "
+    assert named == "      NNNNNN   "

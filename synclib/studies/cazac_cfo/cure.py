@@ -3,6 +3,7 @@
 import numpy as np
 
 from synclib._arrays import Array
+from synclib.channel import in_band
 from synclib.montecarlo import Estimate
 from synclib.repetition import two_halves_cfo_subcarriers
 from synclib.studies.cazac_cfo import link
@@ -30,7 +31,7 @@ def with_unknown_timing(setup: Setup, ours: Array) -> dict[str, Estimate]:
             window = records.cut(start, size, setup.snr_db)[:, 0]
             for rule in rules:
                 error = two_halves_cfo_subcarriers(window, half, rule=rule) - offset
-                outcomes |= link.errors(rule, link.in_band(error, size))
+                outcomes |= link.errors(rule, in_band(error, size))
         return outcomes
 
     return link.run_point(setup, trial, "cure")

@@ -109,11 +109,6 @@ def send(
     return Records(clean, np.ascontiguousarray(noise), margin, gains)
 
 
-def in_band(spacings: FloatArray, size: int) -> FloatArray:
-    """Wrap offsets or errors into a band of ``size`` carriers, whose ends meet."""
-    return np.asarray((spacings + size / 2) % size - size / 2)
-
-
 def errors(name: str, error: FloatArray) -> dict[str, Array]:
     """Split errors into gross failures, and the square of what is left modulo one spacing."""
     return {f"{name} gross": abs(error) >= GROSS, f"{name} fraction": (error - error.round()) ** 2}

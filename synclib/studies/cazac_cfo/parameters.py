@@ -130,7 +130,7 @@ class Setup(Settings):
 
     def doppler_hz(self, speed_kmh: float) -> float:
         """Return the largest Doppler shift at a speed."""
-        return max_doppler_hz(speed_kmh, self.carrier_hz)
+        return max_doppler_hz(speed_kmh, carrier_hz=self.carrier_hz)
 
     def snr_grid_db(self, *, fading: bool) -> FloatArray:
         """Return the SNRs of Figure 1 or Figure 2, in order."""

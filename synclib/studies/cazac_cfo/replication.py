@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synclib._arrays import Array, FloatArray, IntArray, energy
-from synclib.channel import apply_cfo, complex_noise
+from synclib.channel import apply_cfo, complex_noise, in_band
 from synclib.frequency import estimate_cfo_hz
 from synclib.montecarlo import Estimate
 from synclib.repetition import integer_metric, two_halves_cfo_subcarriers
@@ -62,7 +62,7 @@ def in_noise(setup: Setup) -> dict[str, Estimate]:
         )
         found = {
             "paper": two_halves_cfo_subcarriers(window, half),
-            "ml": link.in_band(likeliest, size),
+            "ml": in_band(likeliest, size),
         }
         return {name: (each - offset) ** 2 for name, each in found.items()}
 
@@ -77,7 +77,7 @@ def across_the_band(setup: Setup, snr_db: float) -> Estimate:
         offset = np.random.default_rng(seed).uniform(-size / 2, size / 2, count)
         records = link.send(setup, np.tile(half, 2), Channel(), offset, count, seed)
         error = two_halves_cfo_subcarriers(records.cut(0, size, snr_db)[:, 0], half) - offset
-        return link.errors("paper", link.in_band(error, size))
+        return link.errors("paper", in_band(error, size))
 
     return link.run_point(setup, trial, "band")["paper gross"]
 
@@ -126,7 +126,7 @@ def metric_by_error(
 def integer_slips(setup: Setup, profile: Profile) -> IntArray:
     """Return the error that each path causes if it wins equation 9: −2·root·delay, in the band."""
     size, delays = setup.fft_size, profile.delays_samples(setup.sample_rate_hz).round().astype(int)
-    return np.asarray((-2 * setup.root * delays + size // 2) % size - size // 2)
+    return in_band(-2 * setup.root * delays, size).astype(int)
 
 
 def _starts(setup: Setup, profile: Profile, records: Records) -> dict[str, IntArray]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from synclib import timing
 from synclib._arrays import Array, ComplexArray
-from synclib.channel import complex_noise
+from synclib.channel import complex_noise, in_band
 from synclib.montecarlo import Estimate, simulate
 from synclib.studies.conjugate_zc.link import Link, transmit
 from synclib.studies.conjugate_zc.parameters import Setup
@@ -101,12 +101,6 @@ def accuracy(setup: Setup, name: str, links: Sequence[Link], *, stream: str) -> 
     return {"timed": result["timed"], "rms_hz": result["square_error"].root()}
 
 
-def _cfo_error_hz(setup: Setup, estimate_hz: Array, true_hz: Array) -> Array:
-    """Offsets a whole sample rate apart give the same samples."""
-    rate = setup.sample_rate_hz
-    return np.asarray((estimate_hz - true_hz + rate / 2) % rate - rate / 2)
-
-
 def _acquire(
     setup: Setup, thresholds: Mapping[str, float], link: Link, count: int, rng: np.random.Generator
 ) -> dict[str, Array]:
@@ -116,7 +110,7 @@ def _acquire(
         found = method.receive(records[method.preamble])
         acquired[name] = (found.score > thresholds[name]) & truth.timed(found.start)
         if found.cfo_hz is not None:
-            error_hz = _cfo_error_hz(setup, found.cfo_hz, truth.cfo_hz)
+            error_hz = in_band(found.cfo_hz - truth.cfo_hz, setup.sample_rate_hz)
             acquired[name] &= abs(error_hz) < setup.bin_hz / 4
     return acquired
 
@@ -130,7 +124,7 @@ def _measure(
     found = method.receive(records[name])
     if found.cfo_hz is None:
         raise ValueError(f"method {name!r} does not estimate the offset")
-    error_hz = _cfo_error_hz(setup, found.cfo_hz, truth.cfo_hz)
+    error_hz = in_band(found.cfo_hz - truth.cfo_hz, setup.sample_rate_hz)
     return {"timed": truth.timed(found.start), "square_error": error_hz**2}
 
 

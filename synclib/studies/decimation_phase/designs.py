@@ -72,7 +72,7 @@ class Design:
 
 def on_carriers(survivors: Array, mapping: str) -> ComplexArray:
     """Map what a puncture leaves to the carriers from −N/2 to N/2, for a symbol of N samples."""
-    return pad(ofdm.map_to_carriers(survivors, mapping), 1 - survivors.shape[-1] % 2)
+    return pad(ofdm.map_to_carriers(survivors, mapping=mapping), 1 - survivors.shape[-1] % 2)
 
 
 def carriers_of(designs: Iterable[Design], mapping: str) -> ComplexArray:

@@ -93,7 +93,7 @@ class Controller:
             tended = np.arange(len(reference)) == self._entrant
             reference = self.members & (self._missed < MISSED_UPDATES) & ~tended
         joined, time_s = estimation.solve(measured, reference, trusted)
-        self._missed[tended] = np.where(joined, 0, self._missed + 1)[tended]
+        self._missed[tended] = _count_missed(self._missed, joined)[tended]
         self._interval_s = now_s - self._last_s
         self._trackers.wait(self._interval_s)
         self._last_s, cells = now_s, np.flatnonzero(joined & tended)
@@ -139,3 +139,12 @@ class Controller:
 
     def _keys(self, pairs: IntArray) -> IntArray:
         return np.asarray(pairs @ [len(self.members), 1])
+
+
+def _count_missed(missed: IntArray, joined: Array) -> IntArray:
+    """Count each cell's missed updates. One that has missed too many must make as many in a row.
+
+    Across a cut, a far cell's burst can pass for a lost neighbour's, and fake a path for a cycle.
+    """
+    after_a_miss = np.where(missed + 1 < MISSED_UPDATES, missed + 1, 2 * MISSED_UPDATES - 1)
+    return np.where(joined, np.where(missed > MISSED_UPDATES, missed - 1, 0), after_a_miss)

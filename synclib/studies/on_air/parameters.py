@@ -8,7 +8,7 @@ from synclib.lte.search import MAX_CFO_HZ
 from synclib.lte.signals import RATE_HZ
 from synclib.lte.span import Span, read_span
 from synclib.recording import open_recording, sample_types
-from synclib.settings import Settings, bounded, choice, file_path
+from synclib.settings import Settings, bounded, choice, file_path, sentences
 from synclib.standards import LONG_NAMES, SHORT_PROFILES
 from synclib.studies.on_air.synthetic import synthesise
 
@@ -49,7 +49,7 @@ class Setup(Settings):
 
     def cautions(self) -> list[str]:
         if self.recording:
-            return [f"{note[0].upper()}{note[1:]}." for note in self._read[1]]
+            return sentences(self._read[1])
         notes = []
         if abs(self.offset_hz) > self.max_offset_hz:
             notes.append("offset_hz is beyond max_offset_hz, so the search may miss the cells.")

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from synclib._arrays import Array, ComplexArray, FloatArray, energy, one_sequence
-from synclib.channel import complex_noise
+from synclib.channel import complex_noise, in_band
 from synclib.montecarlo import Estimate
 from synclib.montecarlo.sweep import simulate_point
 from synclib.studies.your_link import receivers
@@ -81,9 +81,9 @@ class Entrant:
             start[detected], cfo_hz[detected] = self.receiver.refine(
                 records[detected], found.start[detected], cfo_hz[detected]
             )
-        late, rate_hz = start - draws.start, link.sample_rate_hz
+        late = start - draws.start
         timing_error = late - np.clip(late, 0, link.spread)
-        error_hz = (cfo_hz - draws.cfo_hz + rate_hz / 2) % rate_hz - rate_hz / 2
+        error_hz = in_band(cfo_hz - draws.cfo_hz, link.sample_rate_hz)
         timed, tuned = (
             abs(timing_error) <= link.timing_tolerance,
             abs(error_hz) <= link.offset_tolerance_hz,

@@ -6,7 +6,7 @@ from functools import cached_property
 from synclib.errors import InputError
 from synclib.fading import max_doppler_hz
 from synclib.recording.sequence_file import SequenceFile, read_sequence
-from synclib.settings import Settings, bounded, choice, file_path, limit_work
+from synclib.settings import Settings, bounded, choice, file_path, limit_work, sentences
 from synclib.standards import LONG_NAMES, PROFILES
 from synclib.studies.your_link.air import ONE_PATH, Link
 
@@ -73,7 +73,7 @@ class Setup(Settings):
         limit_work(work, "Lower trials, search_samples or preamble_samples")
 
     def cautions(self) -> list[str]:
-        notes = [f"{note[0].upper()}{note[1:]}." for note in self.own.notes] if self.own else []
+        notes = sentences(self.own.notes if self.own else ())
         if self.own and self.own.sample_rate_hz not in (None, self.sample_rate_hz):
             notes.append(
                 f"The sequence's file states {self.own.sample_rate_hz:,.10g} Hz, but it is sent at "
@@ -111,7 +111,7 @@ class Setup(Settings):
             oscillator_hz=1e-6 * self.oscillator_ppm * self.carrier_hz,
             shift_hz=abs(self.doppler_shift_hz),
             rate_hz_per_s=abs(self.doppler_rate_hz_per_s),
-            doppler_hz=max_doppler_hz(self.speed_kmh, self.carrier_hz),
+            doppler_hz=max_doppler_hz(self.speed_kmh, carrier_hz=self.carrier_hz),
             profile=PROFILES.get(self.channel, ONE_PATH),
             steady_share=steady,
             timing_tolerance=self.timing_tolerance_samples,
