@@ -17,6 +17,8 @@ document.addEventListener("DOMContentLoaded", () => {
     const low = heights.reduce((a, b) => Math.min(a, b));
     const high = heights.reduce((a, b) => Math.max(a, b));
     const room = 0.05 * (high - low || 1);
+    const [left, right] = [Math.min(...x), Math.max(...x)];
+    const side = 0.02 * (right - left || 1);
     const axis = (label) => ({
       title: { text: plain(label), standoff: 8 },
       automargin: true,
@@ -30,7 +32,7 @@ document.addEventListener("DOMContentLoaded", () => {
       margin: { l: 10, r: 15, t: 10, b: 10 },
       showlegend: true,
       legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
-      xaxis: axis(common.x_label),
+      xaxis: { ...axis(common.x_label), range: [left - side, right + side] },
       yaxis: {
         ...axis(common.y_label),
         type: slider.log_y ? "log" : "linear",

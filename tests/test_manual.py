@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,8 +12,9 @@ import pytest
 
 import synclib
 from synclib.book import build, parameters, records
+from synclib.book.claims import is_ours
 from synclib.book.parameter_file import read_parameter_file
-from synclib.book.sources import ROOT, notebook_path
+from synclib.book.sources import ROOT, chapters, notebook_path
 from synclib.lte.downlink import downlink
 from synclib.recording.export import write_preamble
 from synclib.studies.your_link import Setup, contest, schemes
@@ -25,8 +27,8 @@ def blocks(language, pages=PAGES):
     return [each for page in pages for each in pattern.findall(page.read_text(encoding="utf-8"))]
 
 
-LINES = [shlex.split(line, comments=True) for each in blocks("bash") for line in each.splitlines()]
-COMMANDS = [words[1:] for words in LINES if words and words[0].endswith("synclib")]
+LINES = "".join(blocks("bash")).replace("\\\n", "").splitlines()
+COMMANDS = [shlex.split(line)[1:] for line in LINES if re.match(r"\S*synclib ", line)]
 
 
 @pytest.fixture
@@ -101,3 +103,10 @@ def test_the_readmes_figure_is_the_books(tmp_path):
     assert (ROOT / "docs/moving_peak.png").read_bytes() == (
         tmp_path / "moving_peak.png"
     ).read_bytes()
+
+
+def test_the_readmes_count_of_verdicts_is_the_books():
+    ledgers = (records.claims_in(records.read_notebook(notebook_path(x))) for x in chapters())
+    tally = Counter(c["verdict"] for each in ledgers for c in each if not is_ours(c["id"]))
+    sentence = "{} claims, {supported} are supported, {contradicted} contradicted and"
+    assert sentence.format(tally.total(), **tally) in PAGES[0].read_text("utf-8")

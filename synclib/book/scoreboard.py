@@ -65,9 +65,9 @@ class Scoreboard:
         return markdown_table(["Chapter", "Verdicts"], rows)
 
     def lists(self) -> str:
-        """List every claim, chapter by chapter."""
-        parts = []
-        for title, claims in self._chapters.values():
+        """List every claim, chapter by chapter. Those with a source come first."""
+        parts, chapters = [], self._chapters.values()
+        for title, claims in sorted(chapters, key=lambda x: all(is_ours(c["id"]) for c in x[1])):
             parts.append(f"### {title}")
             for lead, ours in (("The source's claims:", False), ("Our own results:", True)):
                 if group := [each for each in claims if is_ours(each["id"]) == ours]:
