@@ -28,7 +28,6 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_PACKAGE.rglob("*.py")))))
 _MACHINERY = {"__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__orig_bases__"}
 _CACHED = type(cache(len))
-_INSTALLED = {"site-packages", "dist-packages"}
 
 
 @cache
@@ -134,6 +133,16 @@ def _stamp(module: str) -> str | None:
     if top == "__main__" or not (file := getattr(sys.modules.get(module), "__file__", None)):
         return None
     path = Path(file)
-    if path.is_relative_to(sysconfig.get_path("stdlib")) or _INSTALLED & set(path.parts):
+    if any(map(_holds_installed_packages, path.parents)):
         return f"{module} {path.stat().st_mtime_ns}"  # Any new installation writes it again.
     return None if path.suffix == ".py" else hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+@cache
+def _holds_installed_packages(folder: Path) -> bool:
+    if folder.name in ("site-packages", "dist-packages"):
+        return True
+    # The last test finds the folder of a "pip install --target".
+    return folder == Path(sysconfig.get_path("stdlib")) or (
+        str(folder) in sys.path and any(folder.glob("numpy-*.dist-info"))
+    )
