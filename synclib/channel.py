@@ -70,13 +70,13 @@ def complex_noise(
     """
     if not 0 <= power < math.inf:
         raise ValueError(f"power must be finite and not negative, not {power}")
-    parts, source = np.empty((*shape, 2)), rng.bit_generator
-    if type(source) is np.random.SFC64 and is_worth_compiling(parts.size, parts.dtype):
+    source, count = getattr(rng, "bit_generator", None), 2 * math.prod(shape)
+    if type(source) is np.random.SFC64 and is_worth_compiling(count, np.dtype(float)):
         from synclib._kernels.channel import fill_with_noise
 
-        fill_with_noise(parts, math.sqrt(power / 2), source)
+        fill_with_noise(parts := np.empty((*shape, 2)), math.sqrt(power / 2), source)
     else:
-        rng.standard_normal(out=parts)
+        parts = rng.standard_normal((*shape, 2))
         parts *= math.sqrt(power / 2)
     return parts.view(np.complex128)[..., 0]
 
