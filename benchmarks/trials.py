@@ -81,7 +81,7 @@ def main() -> None:
         rows = list(fresh.map(false_alarms, *zip(*runs, strict=True)))
     report("False alarms at 1e-6", ["Trials", "Measured rate", "Seconds", "Peak memory (MB)"], rows)
     header = ["Samples", "Plain loop (µs)", "One worker (µs)", "Two (µs)", "Gain", "Two over one"]
-    report("An offset estimation trial", header, [speed(1_024, 200_000), speed(10_240, 20_000)])
+    report("An offset estimation trial", header, [speed(1_024, 500_000), speed(10_240, 50_000)])
 
 
 if __name__ == "__main__":

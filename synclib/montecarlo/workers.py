@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 import cloudpickle
 import joblib
+from joblib.parallel import LokyBackend
 
 from synclib._process import Shared, one_thread
 from synclib.errors import InputError, RunError, quoted
@@ -42,6 +43,12 @@ def count_workers(workers: int | str | None = None) -> int:
             f"{name} must be a whole number from 1 to {MAX_WORKERS}, not {quoted(workers)}"
         )
     return int(workers)
+
+
+class _Local(LokyBackend):  # type: ignore[misc]
+    """joblib's processes, with batches so short that no worker idles for long at the end."""
+
+    MIN_IDEAL_BATCH_DURATION, MAX_IDEAL_BATCH_DURATION = 0.04, 0.2
 
 
 class Workers:
@@ -97,7 +104,7 @@ class Workers:
         # it drops after an error, which would only hide that error.
         for message in ("A worker stopped while some jobs", r"\d+ tasks "):
             warnings.filterwarnings("ignore", message, UserWarning, "joblib")
-        return joblib.Parallel(self._count, "loky", return_as="generator", max_nbytes=None)
+        return joblib.Parallel(self._count, _Local(nesting_level=0), return_as="generator", max_nbytes=None)
 
 
 def _pack(function: Callable[..., Any]) -> bytes:
