@@ -41,19 +41,30 @@ def offset_trial(preamble: np.ndarray, count: int, rng: np.random.Generator) -> 
     return {"square": (found - cycles) ** 2}
 
 
+def sweep(length: int, trials: int, workers: int = 1) -> float:
+    """Return the mean square error."""
+    run = {"trials": trials, "seed": 1, "chunk": 256_000 // length, "workers": workers}
+    return simulate(offset_trial, [synclib.zadoff_chu(length, 1)], **run)["square"].value[0]
+
+
 def speed(length: int, trials: int) -> list[str]:
-    """Time the plain loop on a tenth of the trials, and the sweep on one worker and on two."""
-    preamble = synclib.zadoff_chu(length, 1)
+    """Time the plain loop on a tenth of the trials, and the sweep on one worker and on two.
 
-    def sweep(workers: int) -> float:
-        run = {"trials": trials, "seed": 1, "chunk": 256_000 // length, "workers": workers}
-        return simulate(offset_trial, [preamble], **run)["square"].value[0]
-
-    loop = partial(plain_loop, preamble, trials // 10)
-    np.testing.assert_allclose(sweep(2), loop(), rtol=0.2)
-    plain, one, two = race(loop, partial(sweep, 1), partial(sweep, 2), rounds=5)
-    times = [figures(1e6 * each / trials) for each in (10 * plain, one, two)]
-    return [f"{length:,}", *times, f"{10 * plain / one:.1f}×", f"{one / two:.2f}×"]
+    Two unconnected processes, each with half of the trials, show what the machine allows.
+    """
+    loop = partial(plain_loop, synclib.zadoff_chu(length, 1), trials // 10)
+    np.testing.assert_allclose(sweep(length, trials // 10), loop(), rtol=0.2)
+    with ProcessPoolExecutor(2, get_context("spawn")) as pair:
+        plain, one, two, apart = race(
+            loop,
+            partial(sweep, length, trials),
+            partial(sweep, length, trials, workers=2),
+            lambda: list(pair.map(sweep, [length] * 2, [trials // 2] * 2)),
+            rounds=4,
+        )
+    times = [figures(1e6 * each / trials) for each in (10 * plain, one)]
+    gains = [f"{10 * plain / one:.1f}×", f"{one / two:.2f}×", f"{one / apart:.2f}×"]
+    return [f"{length:,}", *times, *gains]
 
 
 def alarm_trial(threshold: float, count: int, rng: np.random.Generator) -> dict:
@@ -80,7 +91,7 @@ def main() -> None:
         runs = [(10**6, None), (10**7, None), (10**8, None), (10**9, Precision(relative=0.5))]
         rows = list(fresh.map(false_alarms, *zip(*runs, strict=True)))
     report("False alarms at 1e-6", ["Trials", "Measured rate", "Seconds", "Peak memory (MB)"], rows)
-    header = ["Samples", "Plain loop (µs)", "One worker (µs)", "Two (µs)", "Gain", "Two over one"]
+    header = ["Samples", "Plain loop (µs)", "Ours (µs)", "Gain", "Two workers", "Two processes"]
     report("An offset estimation trial", header, [speed(1_024, 500_000), speed(10_240, 50_000)])
 
 

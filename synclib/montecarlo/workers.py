@@ -104,7 +104,9 @@ class Workers:
         # it drops after an error, which would only hide that error.
         for message in ("A worker stopped while some jobs", r"\d+ tasks "):
             warnings.filterwarnings("ignore", message, UserWarning, "joblib")
-        return joblib.Parallel(self._count, _Local(nesting_level=0), return_as="generator", max_nbytes=None)
+        return joblib.Parallel(
+            self._count, _Local(nesting_level=0), return_as="generator", max_nbytes=None
+        )
 
 
 def _pack(function: Callable[..., Any]) -> bytes:
