@@ -92,7 +92,7 @@ def main() -> None:
         rows = list(fresh.map(false_alarms, *zip(*runs, strict=True)))
     report("False alarms at 1e-6", ["Trials", "Measured rate", "Seconds", "Peak memory (MB)"], rows)
     header = ["Samples", "Plain loop (µs)", "Ours (µs)", "Gain", "Two workers", "Two processes"]
-    report("An offset estimation trial", header, [speed(1_024, 500_000), speed(10_240, 50_000)])
+    report("An offset estimation trial", header, [speed(1_024, 300_000), speed(10_240, 30_000)])
 
 
 if __name__ == "__main__":
