@@ -17,7 +17,7 @@ COMPILED_FROM = 2_048
 """With fewer values NumPy does the work, so that a small script never waits for Numba."""
 
 
-def floats(name: str, values: ArrayLike) -> Array:
+def _floats(name: str, values: ArrayLike) -> Array:
     """Return ``values`` as a floating-point array, and refuse text."""
     array = np.asarray(values)
     if array.dtype.kind not in "biufc":
@@ -27,7 +27,7 @@ def floats(name: str, values: ArrayLike) -> Array:
 
 def finite(name: str, values: ArrayLike) -> Array:
     """Return ``values`` as a floating-point array, and refuse text, NaN and infinity."""
-    array = floats(name, values)
+    array = _floats(name, values)
     # NumPy tests real numbers several times faster than complex ones.
     is_dense = array.ndim and array.strides[-1] == array.itemsize
     if not np.isfinite(array.view(array.real.dtype) if is_dense else array).all():
@@ -35,12 +35,17 @@ def finite(name: str, values: ArrayLike) -> Array:
     return array
 
 
-def samples(name: str, values: ArrayLike) -> Array:
-    """Return finite samples with time on the last axis."""
-    array = finite(name, values)
+def unchecked_samples(name: str, values: ArrayLike) -> Array:
+    """Return samples with time on the last axis. They may hold NaN: see :func:`check_by_output`."""
+    array = _floats(name, values)
     if array.ndim == 0 or array.shape[-1] == 0:
         raise ValueError(f"{name} must be an array with at least one sample")
     return array
+
+
+def samples(name: str, values: ArrayLike) -> Array:
+    """Return finite samples with time on the last axis."""
+    return unchecked_samples(name, finite(name, values))
 
 
 def squarable(name: str, values: ArrayLike) -> Array:
@@ -53,13 +58,13 @@ def squarable(name: str, values: ArrayLike) -> Array:
     return array
 
 
-def check_by_output(signal: Array, output: Array, length: int) -> None:
+def check_by_output(name: str, signal: Array, output: Array, length: int) -> None:
     """Refuse a signal that is not finite, from a few lags of its correlation over ``length``.
 
     Such a sample spoils every lag that covers it, so this saves a pass over a long signal.
     """
     if not (np.isfinite(output[..., ::length]).all() and np.isfinite(output[..., -1]).all()):
-        finite("signal", signal)
+        finite(name, signal)
 
 
 def one_sequence(name: str, values: ArrayLike) -> Array:

@@ -8,9 +8,9 @@ from synclib._arrays import (
     as_rows,
     check_by_output,
     finite,
-    floats,
     is_worth_compiling,
     samples,
+    unchecked_samples,
     whole,
 )
 from synclib.correlation import count_lags, periodic_correlate
@@ -58,7 +58,7 @@ def golay_correlate(
     (array([4., 1.]), array([0., 3.]))
     """
     stages = _stages(weights, permutation)
-    signal = floats("signal", signal)
+    signal = unchecked_samples("signal", signal)
     if stages and is_worth_compiling(signal.size, signal.dtype):
         return _run_compiled(signal, stages)
     s = g = samples("signal", signal)
@@ -80,7 +80,7 @@ def _run_compiled(signal: Array, stages: list[tuple[complex, int]]) -> tuple[Arr
     delays = np.array([delay for _, delay in stages]) * (rows.itemsize // part.itemsize)
     outputs = golay.correlate(rows.view(part), np.array(weights, part), delays)
     s, g = (each.view(rows.dtype).reshape(shape) for each in outputs)
-    check_by_output(signal, s, 2 ** len(stages))
+    check_by_output("signal", signal, s, 2 ** len(stages))
     return s, g
 
 

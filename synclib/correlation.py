@@ -15,11 +15,11 @@ from synclib._arrays import (
     as_rows,
     check_by_output,
     energy,
-    floats,
     is_worth_compiling,
     one_sequence,
     samples,
     squarable,
+    unchecked_samples,
     whole,
 )
 from synclib.channel import apply_cfo
@@ -41,10 +41,10 @@ def correlate(signal: ArrayLike, template: ArrayLike) -> Array:
     >>> correlate([3, 1, 2, 5], [1, 2]).round(9)
     array([ 5.,  5., 12.])
     """
-    signal, template = floats("signal", signal), samples("template", template)
+    signal, template = unchecked_samples("signal", signal), samples("template", template)
     if template.ndim == 1 and _suits_the_bank(signal, template):
         result: Array = _through_the_bank(signal, template[None], "VALUES")[0]
-        check_by_output(signal, result, len(template))
+        check_by_output("signal", signal, result, len(template))
     else:
         result = _by_one_fft(samples("signal", signal), template)
     return result if np.result_type(signal, template).kind == "c" else result.real

@@ -6,7 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from synclib._arrays import Array, FloatArray, finite, floats, one_sequence, positive, samples
+from synclib._arrays import (
+    Array,
+    FloatArray,
+    check_by_output,
+    one_sequence,
+    positive,
+    samples,
+    unchecked_samples,
+)
 from synclib.channel import apply_cfo
 
 # For a narrow search, a product with some columns of the DFT matrix is faster than an FFT.
@@ -73,7 +81,7 @@ def half_split_cfo_hz(
     >>> print(half_split_cfo_hz(tone, np.ones(64), sample_rate_hz=960e3).round())
     5000.0
     """
-    received, replica = floats("received", np.atleast_1d(received)), samples("replica", replica)
+    received, replica = unchecked_samples("received", received), samples("replica", replica)
     length = _common_length(received, replica)
     if length % 2:
         raise ValueError(f"a replica of {length} samples has no equal halves")
@@ -82,8 +90,7 @@ def half_split_cfo_hz(
             np.vecdot(replica[..., half], received[..., half])
             for half in (slice(length // 2), slice(length // 2, None))
         )
-    if not np.isfinite([first, second]).all():  # This saves a pass over good samples.
-        finite("received", received)
+    check_by_output("received", received, np.stack([first, second], axis=-1), 1)
     scale = positive("sample_rate_hz", sample_rate_hz) / (np.pi * length)
     step, size = second * first.conj(), abs(first) ** 2 + abs(second) ** 2
     return np.asarray(scale * np.where(abs(step) > 1e-12 * size, np.angle(step), 0))

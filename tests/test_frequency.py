@@ -60,3 +60,17 @@ def test_half_split_needs_equal_even_lengths(lengths, message):
 @pytest.mark.parametrize("first", [0.0, -0.0, -1e-17, 1e-17j])
 def test_half_split_is_zero_when_a_half_is_silent(first):
     assert half_split_cfo_hz([first, -1 - 1j], [1, 1], sample_rate_hz=1e3) == 0
+
+
+@pytest.mark.parametrize(
+    ("received", "message"),
+    [
+        (1.0, "received must be an array"),
+        ([], "received must be an array"),
+        ([1, np.nan, 1, 1], "received holds NaN"),
+        ([1, 1, 1, np.inf], "received holds NaN or infinity"),
+    ],
+)
+def test_the_half_split_refuses_bad_samples(received, message):
+    with pytest.raises(ValueError, match=message):
+        half_split_cfo_hz(received, [1, 1, 1, 0], sample_rate_hz=1)

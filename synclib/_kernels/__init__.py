@@ -16,6 +16,8 @@ import numpy as np
 from synclib._arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+index = np.uintp
+"""An unsigned index needs no test for a negative value."""
 _SOURCES = b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))
 _VERSION = hashlib.sha256(_SOURCES).hexdigest()[:8]
 

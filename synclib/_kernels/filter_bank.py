@@ -11,14 +11,13 @@ import numpy as np
 from scipy import fft
 
 from synclib._arrays import Array, IntArray
-from synclib._kernels import aligned, compiled
+from synclib._kernels import aligned, compiled, index
 from synclib._kernels.packs import PACK_BYTES, larger_power, load, plus_j_times, store
 
 VALUES, POWERS, BEST_TEMPLATE, BEST_LAG = range(4)
 SIZES = sorted(odd << n for odd in (1, 3) for n in range(3, 18))
 _CACHED_SIZE = 8_192
 _BLOCK = 256  # rows that stay in the nearest cache
-_U = np.uintp  # An unsigned index needs no test for a negative value.
 
 
 def tile_size(rows: int, length: int, lags: int, lanes: int) -> int:
@@ -89,7 +88,7 @@ def _butterflies(x: Array, twiddles: Array, start: int, end: int, length: int) -
                 plus_j_times(a - c, b - d),
             )
             if n:
-                k = _U(n * stride)
+                k = index(n * stride)
                 b, c, d = b * twiddles[k], c * twiddles[k + k], d * twiddles[k + k + k]
             store(x, i, a)
             store(x, i + span, b)
@@ -104,12 +103,12 @@ def _split(source: Array, order: IntArray, gains: Array, x: Array, twiddles: Arr
     That is by 3 or by 2. Returns the length of the transforms that remain.
     """
     length = len(x) // (3 if len(x) % 3 == 0 else 2)
-    for i in range(_U(length)):
-        j, k = i + _U(length), i + _U(2 * length)
+    for i in range(index(length)):
+        j, k = i + index(length), i + index(2 * length)
         a, b = load(source, order[i]) * gains[i], load(source, order[j]) * gains[j]
         if 3 * length == len(x):
             c = load(source, order[k]) * gains[k]
-            turned = (b - c) * twiddles[_U(length)]  # The three cube roots of 1 add up to 0.
+            turned = (b - c) * twiddles[index(length)]  # The three cube roots of 1 add up to 0.
             store(x, i, a + b + c)
             store(x, j, (a - c + turned) * twiddles[i])
             store(x, k, (a - b - turned) * twiddles[i + i])
@@ -147,10 +146,10 @@ def _gather(signal: Array, first: int, tiles: int, step: int, x: Array) -> None:
             row, tile = divmod(min(first + lane, len(signal) * tiles - 1), tiles)
             start, end = tile * step, min(block + _BLOCK, size)
             filled = max(block, min(end, signal.shape[1] - start))
-            for n in range(_U(block), _U(filled)):
-                x[n, _U(lane)] = signal[_U(row), _U(start) + n]
-            for n in range(_U(filled), _U(end)):
-                x[n, _U(lane)] = 0
+            for n in range(index(block), index(filled)):
+                x[n, index(lane)] = signal[index(row), index(start) + n]
+            for n in range(index(filled), index(end)):
+                x[n, index(lane)] = 0
 
 
 @compiled
@@ -160,8 +159,8 @@ def _scatter(x: Array, first: int, tiles: int, step: int, out: Array) -> None:
         for lane in range(min(x.shape[1], len(out) * tiles - first)):
             row, tile = divmod(first + lane, tiles)
             end = max(block, min(block + _BLOCK, step, out.shape[1] - tile * step))
-            for n in range(_U(block), _U(end)):
-                out[_U(row), _U(tile * step) + n] = x[n, _U(lane)]
+            for n in range(index(block), index(end)):
+                out[index(row), index(tile * step) + n] = x[n, index(lane)]
 
 
 @compiled

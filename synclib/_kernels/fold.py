@@ -1,12 +1,8 @@
 """Add rows along many straight lines, by a list of steps that the cell search draws up."""
 
-import numpy as np
-
 from synclib._arrays import Array, IntArray
-from synclib._kernels import compiled
+from synclib._kernels import compiled, index
 from synclib._kernels.packs import PACK_BYTES, larger, load, store
-
-_U = np.uintp  # An unsigned index needs no test for a negative value.
 
 
 @compiled
@@ -31,9 +27,9 @@ def fold(
         for step in range(len(steps)):
             target, one, other = steps[step, 0], steps[step, 1], steps[step, 2]
             if other < 0:
-                for n in range(_U(length + steps[step, 3])):
-                    place = _U(one), _U(first) + n
-                    spare[_U(target) + n] = scores[place] * weights[place]
+                for n in range(index(length + steps[step, 3])):
+                    place = index(one), index(first) + n
+                    spare[index(target) + n] = scores[place] * weights[place]
             else:
                 for n in range(0, length + steps[step, 3], lanes):
                     store(spare, target + n, load(spare, one + n) + load(spare, other + n))
@@ -45,5 +41,5 @@ def fold(
                 next_best = larger(next_best, load(spare, one + lanes) + load(spare, other + lanes))
             store(spare, n, best)
             store(spare, n + lanes, next_best)
-        for n in range(_U(length)):
-            out[_U(first) + n] = spare[n]
+        for n in range(index(length)):
+            out[index(first) + n] = spare[n]

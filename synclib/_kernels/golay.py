@@ -1,12 +1,9 @@
 """The efficient Golay correlator, in blocks that stay in the cache through all its stages."""
 
-import numpy as np
-
 from synclib._arrays import Array, IntArray
-from synclib._kernels import aligned, compiled
+from synclib._kernels import aligned, compiled, index
 
 _BLOCK_BYTES = 32_768
-_U = np.uintp  # An unsigned index needs no test for a negative value.
 
 
 def correlate(signal: Array, weights: Array, delays: IntArray) -> tuple[Array, Array]:
@@ -21,8 +18,8 @@ def correlate(signal: Array, weights: Array, delays: IntArray) -> tuple[Array, A
 
 @compiled
 def _one_stage(s: Array, g: Array, w: Array, d: IntArray, new_s: Array, new_g: Array) -> None:
-    weight, delay = w[0], _U(d[0])
-    for n in range(_U(len(new_s))):
+    weight, delay = w[0], index(d[0])
+    for n in range(index(len(new_s))):
         early, late = s[n], weight * g[n + delay]
         new_s[n], new_g[n] = early + late, early - late
 
@@ -30,8 +27,8 @@ def _one_stage(s: Array, g: Array, w: Array, d: IntArray, new_s: Array, new_g: A
 @compiled
 def _two_stages(s: Array, g: Array, w: Array, d: IntArray, new_s: Array, new_g: Array) -> None:
     """Stores are what takes the time, and this has half as many as two single stages."""
-    first, second, near, far = w[0], w[1], _U(d[0]), _U(d[1])
-    for n in range(_U(len(new_s))):
+    first, second, near, far = w[0], w[1], index(d[0]), index(d[1])
+    for n in range(index(len(new_s))):
         early = s[n] + first * g[n + near]
         late = second * (s[n + far] - first * g[n + near + far])
         new_s[n], new_g[n] = early + late, early - late
