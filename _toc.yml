@@ -29,6 +29,9 @@ parts:
       - file: docs/library
       - file: docs/api
       - file: docs/your_link
+      - file: docs/find
+      - file: docs/detection
+      - file: docs/scan
       - file: docs/recordings
       - file: docs/public_recordings
       - file: docs/conventions

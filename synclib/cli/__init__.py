@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from synclib.cli import chapters, recordings
+from synclib.cli import chapters, find, scan
 from synclib.cli.terminal import as_flag, as_parameter, tell
 from synclib.errors import InputError, RunError, unknown_name
 
@@ -15,8 +15,8 @@ _COMMANDS = {
     "build": chapters.build,
     "run": chapters.run,
     "params": chapters.params,
-    "scan": recordings.scan,
-    "find": recordings.find,
+    "scan": scan.scan,
+    "find": find.find,
 }
 
 
@@ -64,12 +64,13 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         prog="synclib", description="Build and rerun a study of radio synchronisation."
     )
     commands = parser.add_subparsers(dest="command", required=True)
-    build, run, params, scan, find = (
+    build, run, params, scan_parser, find_parser = (
         commands.add_parser(
             name, help=action.__doc__, description=action.__doc__, allow_abbrev=False
         )
         for name, action in _COMMANDS.items()
     )
     chapters.declare(build, run, params)
-    recordings.declare(scan, find)
+    scan.declare(scan_parser)
+    find.declare(find_parser)
     return parser.parse_args(arguments)

@@ -1,245 +1,48 @@
-"""The commands that search a recording."""
+"""What the commands that search a recording have in common."""
 
 import argparse
-import json
-import time
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from synclib.cli.terminal import path_argument, progress, row, tell, worded
-from synclib.errors import InputError
-from synclib.inputs.numbers import read_bounded, read_hertz, read_number, read_seconds
+from synclib.cli.terminal import path_argument, tell, worded
+from synclib.inputs.numbers import read_hertz, read_number
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
 
-    from synclib._arrays import Array
     from synclib.recording import Recording
 
-MAX_BLOCK_SAMPLES = 2**22
-_MIRROR_SAMPLES = 2**21
-_CELL_HEADER = ("PCI", "Duplex", "  Prefix", "Offset (Hz)", "Frame start", "Score", "Power (dB)")
-_FIND_HEADER = ("       Start", "    Time (s)", "Offset (Hz)", "Score")
+
+def declare_file(command: argparse.ArgumentParser) -> None:
+    """Declare the arguments that name the recording."""
+    add = command.add_argument
+    add("file", metavar="FILE", type=path_argument, help="SigMF, WAV, .npy, or raw I and Q")
+    add("--rate", metavar="HZ", help="the sample rate, such as 1.92M, if the file has none")
+    add("--format", metavar="TYPE", help="cu8, ci8, ci16 or cf32; default: by the extension")
+    add("--json", action="store_true", help="print JSON, not a table")
 
 
-def declare(scan: argparse.ArgumentParser, find: argparse.ArgumentParser) -> None:
-    """Declare the arguments of the two commands."""
-    for command in (scan, find):
-        add = command.add_argument
-        add("file", metavar="FILE", type=path_argument, help="SigMF, WAV, .npy, or raw I and Q")
-        add("--rate", metavar="HZ", help="the sample rate, such as 1.92M, if the file has none")
-        add("--format", metavar="TYPE", help="cu8, ci8, ci16 or cf32; default: by the extension")
-        add("--json", action="store_true", help="print JSON, not a table")
-
-    add = scan.add_argument
-    add("--start", metavar="TIME", default="0", help="where the span starts; default: 0 s")
-    add("--duration", metavar="TIME", default="160ms", help="its length; default: 160ms")
-    add("--max-cfo", metavar="HZ", default="150k", help="the largest offset; default: 150k")
-    add("--max-ppm", metavar="PPM", default="125", help="clock error; default: 125")
-    add("--false-alarm-rate", metavar="P", default="1e-4", help="default: 1e-4 a scan")
-
-    add = find.add_argument
-    add("--preamble", metavar="FILE", type=path_argument, required=True, help="what to look for")
-    add("--preamble-rate", metavar="HZ", help="its sample rate, if that is not the recording's")
-    add("--max-cfo", metavar="HZ", help="default: a tenth of the sample rate, up to 150k")
-    add("--invert", action="store_true", help="correct an inverted spectrum (I and Q swapped)")
-    add("--block-size", metavar="N", default=2**18, help="samples to read at a time")
-    add = find.add_mutually_exclusive_group().add_argument
-    add("--false-alarm-rate", metavar="R", default="1e-4", help="default: 1e-4 a second")
-    add("--threshold", metavar="SCORE", help="a fixed score to pass, from 0 to 1")
-
-
-def scan(options: argparse.Namespace) -> None:
-    """Find the LTE cells in a recording."""
-    from synclib import lte
-    from synclib.lte.span import closest_miss, read_span, remedies
-
-    max_cfo_hz = read_hertz("--max-cfo", options.max_cfo)
-    start_s = read_seconds("--start", options.start)
-    duration_s = read_seconds("--duration", options.duration)
-    max_clock_ppm = _number("--max-ppm", options.max_ppm)
-    false_alarm_rate = _number("--false-alarm-rate", options.false_alarm_rate)
-    with _open(options) as recording:
-        _warn(recording.notes)
-        span = read_span(recording, start_s, duration_s)
-    result = lte.scan(
-        span.signal,
-        sample_rate_hz=span.sample_rate_hz,
-        max_cfo_hz=max_cfo_hz,
-        max_clock_ppm=max_clock_ppm,
-        false_alarm_rate=false_alarm_rate,
-    )
-    notes = []
-    if result.inverted:
-        notes.append(
-            "the spectrum is inverted, as when I and Q are swapped. The results are those of the "
-            "corrected signal"
-        )
-    _warn(notes)
-
-    def entry(cell: lte.Cell) -> dict[str, Any]:
-        return _rounded(asdict(cell)) | {"frame_start": span.first + cell.frame_start}
-
-    cells = [entry(cell) for cell in result.cells]
-    if options.json:
-        report = {
-            "cells": cells,
-            "best_rejected": result.best_rejected and entry(result.best_rejected),
-            "inverted": result.inverted,
-            "sample_rate_hz": span.sample_rate_hz,
-            "start": span.first,
-            "samples": len(span.signal),
-            "max_cfo_hz": max_cfo_hz,
-            "false_alarm_rate": false_alarm_rate,
-            "warnings": [*map(worded, recording.notes), *notes],
-        }
-        print(json.dumps(report, indent=2))
-    elif cells:
-        print("  ".join(_CELL_HEADER))
-        for cell in cells:
-            kind = cell["pci"], cell["duplex"], cell["cp"]
-            place = f"{cell['cfo_hz']:+.0f}", cell["frame_start"]
-            strength = f"{cell['score']:.2f}", f"{cell['power_db']:.1f}"
-            print(row([*kind, *place, *strength], _CELL_HEADER))
-    if not cells:
-        steps = [f"- {worded(step)}" for step in remedies(span, max_cfo_hz)]
-        (tell if options.json else print)("\n".join([closest_miss(result), "What to try:", *steps]))
-
-
-def find(options: argparse.Namespace) -> None:
-    """Find every occurrence of a known preamble in a recording."""
-    from synclib._process import one_thread
-    from synclib.recording.preamble import read_preamble
-    from synclib.stream import Finder
-
-    block_size = int(read_bounded("--block-size", options.block_size, int, 1, MAX_BLOCK_SAMPLES))
-    false_alarm_rate = _number("--false-alarm-rate", options.false_alarm_rate)
-    threshold = None if options.threshold is None else _number("--threshold", options.threshold)
-    own_rate_hz = _hertz("--preamble-rate", options.preamble_rate)
-    max_cfo_hz = _hertz("--max-cfo", options.max_cfo)
-    with _open(options) as recording, one_thread:
-        rate_hz = recording.known_rate_hz()
-        preamble = read_preamble(options.preamble, rate_hz, own_rate_hz)
-        if recording.count < len(preamble.values):
-            raise InputError(
-                f"{recording.path} is too short: it has {recording.count:,} samples, and the "
-                f"preamble has {len(preamble.values):,}"
-            )
-        max_cfo_hz = preamble.max_cfo_hz if max_cfo_hz is None else max_cfo_hz
-        finder = Finder(
-            preamble.values,
-            sample_rate_hz=rate_hz,
-            max_cfo_hz=max_cfo_hz,
-            false_alarm_rate=false_alarm_rate,
-            threshold=threshold,
-        )
-        notes = [*map(worded, recording.notes), *preamble.notes]
-        if finder.threshold > 0.9:
-            notes.append(
-                f"a preamble this short must score {finder.threshold:.3f} to stand out from noise"
-            )
-        _warn(notes)
-
-        blocks = _with_progress(recording.blocks(block_size), recording.count)
-        found = finder.search(block.conj() if options.invert else block for block in blocks)
-        output = _Detections(rate_hz, as_json=options.json)
-        try:
-            for occurrence in found:
-                output.add(_rounded(asdict(occurrence)))
-        except (InputError, KeyboardInterrupt):
-            output.close({"complete": False} if output.count else None)
-            raise
-        if finder.beyond_hz is not None:
-            notes.append(
-                f"the first match fits far better at {finder.beyond_hz:+,.0f} Hz, outside the "
-                "search, so these may be its ghosts. Try a wider --max-cfo"
-            )
-            _warn(notes[-1:])
-        rejected, mirrored = finder.best_rejected, finder.mirrored
-        if not output.count and not mirrored:
-            start = recording.read(0, _MIRROR_SAMPLES)
-            mirrored = len(list(finder.search([start if options.invert else start.conj()])))
-    if mirrored:
-        notes.append(
-            f"the preamble's mirror image matches in {mirrored:,} place{'s' * (mirrored > 1)}, so "
-            "the spectrum may be inverted, as when I and Q are swapped. Try "
-            + ("without --invert" if options.invert else "--invert")
-        )
-        _warn(notes[-1:])
-    output.close(
-        {
-            "complete": True,
-            "best_rejected": rejected and _rounded(asdict(rejected)),
-            "sample_rate_hz": rate_hz,
-            "samples": recording.count,
-            "max_cfo_hz": max_cfo_hz,
-            "threshold": round(finder.threshold, 6),
-            "false_alarm_rate": None if threshold else false_alarm_rate,
-            "warnings": notes,
-        }
-    )
-    rule = "" if threshold else f", for {false_alarm_rate:g} false alarms a second"
-    summary = f"within ±{max_cfo_hz:,.0f} Hz, at a threshold of {finder.threshold:.3f}{rule}"
-    if output.count:
-        tell(f"{output.count:,} found {summary}")
-        return
-    best = (
-        f" The best score was {rejected.score:.3f}, at sample {rejected.start} and "
-        f"{rejected.cfo_hz:+,.0f} Hz."
-        if rejected and rejected.score
-        else ""
-    )
-    (tell if options.json else print)(
-        f"No preamble found {summary}.{best} Check that the preamble has the recording's sample "
-        "rate, or give --preamble-rate. Try a wider --max-cfo, and filter out any strong tone."
-    )
-
-
-class _Detections:
-    """Print detections as they come, so that memory does not grow with their number."""
-
-    def __init__(self, rate_hz: float, *, as_json: bool) -> None:
-        self._rate_hz, self._as_json, self.count = rate_hz, as_json, 0
-
-    def add(self, found: dict[str, Any]) -> None:
-        if self._as_json:
-            lead = "," if self.count else '{\n  "detections": ['
-            print(f"{lead}\n    {json.dumps(found)}", end="")
-        else:
-            if not self.count:
-                print("  ".join(_FIND_HEADER))
-            place = found["start"], f"{found['start'] / self._rate_hz:.6f}"
-            print(row([*place, f"{found['cfo_hz']:+.1f}", f"{found['score']:.3f}"], _FIND_HEADER))
-        self.count += 1
-
-    def close(self, fields: dict[str, Any] | None) -> None:
-        if self._as_json and fields:
-            lead = "\n  ]," if self.count else '{\n  "detections": [],'
-            print(lead + json.dumps(fields, indent=2)[1:])
-
-
-def _open(options: argparse.Namespace) -> "AbstractContextManager[Recording]":
+def open_file(options: argparse.Namespace) -> "AbstractContextManager[Recording]":
     from synclib.recording import open_recording
 
-    rate_hz = _hertz("--rate", options.rate)
+    rate_hz = hertz("--rate", options.rate)
     return open_recording(options.file, sample_rate_hz=rate_hz, sample_type=options.format)
 
 
-def _number(name: str, text: str) -> float:
+def number(name: str, text: str) -> float:
     return float(read_number(name, text))
 
 
-def _hertz(name: str, text: str | None) -> float | None:
+def hertz(name: str, text: str | None) -> float | None:
     return None if text is None else read_hertz(name, text)
 
 
-def _warn(notes: Sequence[str]) -> None:
+def warn(notes: Sequence[str]) -> None:
     for note in notes:
         tell(f"warning: {worded(note)}")
 
 
-def _rounded(fields: dict[str, Any]) -> dict[str, Any]:
+def rounded(fields: dict[str, Any]) -> dict[str, Any]:
     def short(name: str, value: float) -> float:
         return (
             round(value, 2) + 0.0
@@ -248,14 +51,3 @@ def _rounded(fields: dict[str, Any]) -> dict[str, Any]:
         )
 
     return {k: short(k, v) if isinstance(v, float) else v for k, v in fields.items()}
-
-
-def _with_progress(blocks: Iterable["Array"], count: int) -> Iterator["Array"]:
-    """Report every two seconds, and at the end of a file that takes more than a moment."""
-    report, last, done = progress(), time.monotonic(), 0
-    for block in blocks:
-        yield block
-        done += len(block)
-        if time.monotonic() - last > 2 or done == count > 2**20:
-            last = time.monotonic()
-            report(f"{100 * done // count:3d}% of {count:,} samples")
