@@ -45,12 +45,20 @@ def rng():
     return np.random.default_rng(0)
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def shared():
     """The maintainers' reference material. A file that is missing from it fails, never skips."""
     folder = ROOT.parent / "shared"
     if not folder.is_dir():
         pytest.skip("the reference material in ../shared is not here")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def signals(shared):
+    """The folder of Wi-Fi, LoRa, WCDMA and NR recordings, with its ``truth.json``."""
+    folder = shared / "signals"
+    assert (folder / "truth.json").is_file(), f"{folder} is missing or incomplete"
     return folder
 
 
@@ -83,7 +91,7 @@ def cli(capsys):
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:
-            main([str(each) for each in arguments])
+            main([str(argument) for argument in arguments])
         return stop.value.code, *capsys.readouterr()
 
     return run
