@@ -42,7 +42,7 @@ from .timing import (
     segmented_peak,
     strongest_peak,
 )
-from .waveforms import gfsk_waveform, rrc_waveform
+from .waveforms import Modulation, gfsk_waveform, rrc_waveform
 
 __all__ = [
     "ClockController",
@@ -50,6 +50,7 @@ __all__ = [
     "Detection",
     "FrameSync",
     "JointBound",
+    "Modulation",
     "OfdmDetection",
     "Profile",
     "add_prefix",

@@ -6,16 +6,136 @@ it, so a waveform that is found at some sample has its first symbol's interval b
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from synclib._arrays import Array, ComplexArray, FloatArray, integer, positive, samples
+from synclib._arrays import Array, ComplexArray, FloatArray, integer, one_of, positive, samples
 from synclib.channel import ROLLOFF
 
 MAX_SAMPLES = 20_000_000
+MODULATIONS = ("linear", "bpsk", "qpsk", "gfsk", "msk", "ook")
+
+
+@dataclass(frozen=True)
+class Modulation:
+    """How a modem turns bits into symbols, and symbols into samples.
+
+    ========== ================================ ==========================================
+    ``name``   Symbols                          Waveform
+    ========== ================================ ==========================================
+    ``linear`` Any complex values               Root-raised-cosine pulses
+    ``bpsk``   ±1                               Root-raised-cosine pulses
+    ``qpsk``   ``(±1 ± j)/√2``                  Root-raised-cosine pulses
+    ``gfsk``   ±1, and +1 raises the frequency  Gaussian frequency-shift keying
+    ``msk``    ±1, and +1 raises the frequency  The same, with index 0.5 and no filter
+    ``ook``    ±1, and +1 is on                 On-off keying, with rectangular pulses
+    ========== ================================ ==========================================
+
+    Random payload has a mean power of 1 in each. At one sample a symbol the first three send the
+    symbols as they are, which is what a receiver sees after its matched filter.
+
+    Parameters
+    ----------
+    name
+        One of the names above.
+    samples_per_symbol
+        A whole number, 1 or more.
+    roll_off
+        The root-raised-cosine pulse's excess bandwidth, above 0 and at most 1.
+    bt
+        For ``gfsk``, the Gaussian filter's 3 dB bandwidth times the symbol's duration.
+    index
+        For ``gfsk``, the distance between the two tones over the symbol rate.
+
+    See Also
+    --------
+    rrc_waveform, gfsk_waveform : The waveforms, with their formulas.
+
+    Examples
+    --------
+    >>> radio = Modulation("gfsk", samples_per_symbol=4)
+    >>> radio.symbols([1, 0, 1, 1])
+    array([ 1., -1.,  1.,  1.])
+    >>> radio.waveform(radio.symbols([1, 0, 1, 1])).shape
+    (16,)
+    """
+
+    name: str = "linear"
+    samples_per_symbol: int = 1
+    roll_off: float = ROLLOFF
+    bt: float = 0.5
+    index: float = 0.5
+
+    def __post_init__(self) -> None:
+        one_of("the modulation", self.name, MODULATIONS)
+        _checked_step(self.samples_per_symbol, 1, least=1)
+        if not 0 < self.roll_off <= 1:
+            raise ValueError(f"roll_off must be above 0 and at most 1, not {self.roll_off}")
+        if not self.bt > 0:
+            raise ValueError(f"bt must be positive, not {self.bt}")
+        positive("index", self.index)
+        if self.name == "msk" and self.index != 0.5:
+            raise ValueError(f"MSK has an index of 0.5. For an index of {self.index}, use gfsk")
+        if self.is_fsk and self.index >= self.samples_per_symbol:
+            raise ValueError(
+                f"an index of {self.index:g} puts the tones outside the sampled band, unless "
+                f"samples_per_symbol is at least {math.floor(self.index) + 1}"
+            )
+
+    @property
+    def is_fsk(self) -> bool:
+        """Whether the symbols set the frequency."""
+        return self.name in ("gfsk", "msk")
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether the only symbols are +1 and −1."""
+        return self.name not in ("linear", "qpsk")
+
+    def symbols(self, bits: ArrayLike) -> Array:
+        """Map bits of 0 and 1, ``[..., bit]``, to symbols. A 1 becomes +1, and a 0 becomes −1.
+
+        QPSK takes two bits for each symbol. The first gives the real part, and the second the
+        imaginary part.
+        """
+        bits = samples("bits", bits)
+        if not np.isin(bits, (0, 1)).all():
+            raise ValueError("bits must hold only 0 and 1")
+        signs = 2.0 * bits.real - 1
+        if self.name != "qpsk":
+            return signs
+        if signs.shape[-1] % 2:
+            raise ValueError(f"QPSK needs an even number of bits, not {signs.shape[-1]}")
+        return np.asarray((signs[..., ::2] + 1j * signs[..., 1::2]) / math.sqrt(2))
+
+    def payload(self, shape: int | tuple[int, ...], *, rng: np.random.Generator) -> Array:
+        """Draw random symbols of this shape. Those of ``linear`` are QPSK."""
+        if self.is_binary:
+            return np.asarray(2.0 * rng.integers(2, size=shape) - 1)
+        return np.asarray(np.exp(0.5j * np.pi * (np.arange(4) + 0.5))[rng.integers(4, size=shape)])
+
+    def waveform(self, symbols: ArrayLike) -> ComplexArray:
+        """Modulate ``[..., symbol]`` into complex samples, ``[..., symbol·samples_per_symbol]``.
+
+        Sample 0 is where the first symbol's interval begins.
+        """
+        symbols, step = samples("symbols", symbols), self.samples_per_symbol
+        _checked_step(step, symbols.shape[-1], least=1)
+        if self.is_binary:
+            if not np.isin(symbols, (-1, 1)).all():
+                raise ValueError(f"the symbols of {self.name} must be +1 and -1")
+            symbols = symbols.real
+        if self.is_fsk:
+            bt = math.inf if self.name == "msk" else self.bt
+            return gfsk_waveform(symbols, step, bt=bt, index=self.index)
+        if self.name == "ook":
+            return np.repeat(math.sqrt(2) * (symbols > 0), step, axis=-1).astype(complex)
+        shaped = symbols if step == 1 else rrc_waveform(symbols, step, rolloff=self.roll_off)
+        return shaped.astype(complex)
 
 
 def rrc_waveform(

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from synclib import gfsk_waveform, rrc_waveform
+from synclib import Modulation, gfsk_waveform, rrc_waveform
 
 
 @pytest.mark.parametrize("rolloff", [0.22, 0.25, 0.5, 1])
@@ -53,6 +53,26 @@ def test_msk_turns_a_quarter_in_each_symbol(rng):
     assert_allclose(edges[1:] / edges[:-1], 1j * symbols[:-1], atol=1e-12)
 
 
+@pytest.mark.parametrize("name", ["linear", "bpsk", "qpsk", "gfsk", "msk", "ook"])
+@pytest.mark.parametrize("step", [1, 4])
+def test_every_modulation_sends_payload_at_unit_power(rng, name, step):
+    radio = Modulation(name, step)
+    waveform = radio.waveform(radio.payload((2, 2_000), rng=rng))
+    assert waveform.shape == (2, 2_000 * step)
+    assert np.mean(abs(waveform) ** 2) == pytest.approx(1, abs=0.05)
+
+
+def test_a_one_is_positive_or_high_or_on():
+    def send(name, bits):
+        radio = Modulation(name, 2)
+        return radio.waveform(radio.symbols(bits))
+
+    assert_allclose(np.sign(send("bpsk", [1, 0])[1::2]), [1, -1], atol=1e-12)
+    assert_allclose(np.angle(send("msk", [1, 0]), deg=True), [0, 45, 90, 45])
+    assert_allclose(send("ook", [1, 0]), [2**0.5, 2**0.5, 0, 0])
+    assert_allclose(Modulation("qpsk").symbols([1, 0, 0, 1]) * 2**0.5, [1 - 1j, -1 + 1j])
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -64,6 +84,12 @@ def test_msk_turns_a_quarter_in_each_symbol(rng):
         (lambda: gfsk_waveform([1j], 4), "real"),
         (lambda: gfsk_waveform([1], 4, bt=0), "bt"),
         (lambda: gfsk_waveform([1], 4, index=-1), "index"),
+        (lambda: Modulation("fm"), "one of linear, bpsk"),
+        (lambda: Modulation("gfsk", 2, index=3), "at least 4"),
+        (lambda: Modulation("msk", 2, index=0.7), "use gfsk"),
+        (lambda: Modulation("bpsk").waveform([0, 1]), "must be .1 and -1"),
+        (lambda: Modulation("qpsk").symbols([0, 1, 1]), "even number"),
+        (lambda: Modulation().symbols([-1, 1]), "only 0 and 1"),
     ],
 )
 def test_bad_arguments_are_refused(call, message):
