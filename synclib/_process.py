@@ -1,14 +1,33 @@
 """Settings of the whole process that make numerical work fast and repeatable."""
 
+import math
+import os
 import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def count_cores() -> int:
+    """Count the cores that this process may use, within any container's quota.
+
+    ``joblib.cpu_count`` does the same, but importing joblib would slow the start of a search.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):  # There is no such file, or the quota is "max".
+            quota, period = map(int, " ".join((_CGROUP / n).read_text() for n in names).split())
+            if quota > 0:
+                return min(cores or 1, math.ceil(quota / period))
+    return cores or 1
 
 
 class Shared:

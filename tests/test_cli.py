@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from synclib.cli import main
+from synclib.cli import _parse, main
 from synclib.publishing import build
 
 RUN = "run conjugate_zc"
@@ -40,6 +40,8 @@ def command(capsys, monkeypatch, tmp_path):
         (f"{RUN} -p trails 100", "Did you mean 'trials'"),
         (f"{RUN} -p snr 3", "Did you mean 'snr_db'"),
         (f"{RUN} -p trials", "expected 2 arguments"),
+        (f"{RUN} -p trials --workers 1", "expected 2 arguments"),
+        ("scan -x file", "unrecognized arguments: -x"),
         (f"{RUN} --trials 100", "unrecognized arguments"),
         (f"{RUN} -p trials many", "trials must be a whole number"),
         (f"{RUN} -p trials -5", "trials must be from 10"),
@@ -94,6 +96,14 @@ def test_the_notebook_gets_typed_values(command, tmp_path):
             "example_offsets_hz": [0.0, 8000.0],
         }
     )
+
+
+@pytest.mark.parametrize(
+    "value", ["-1", "-2M", "-1e3", "-.5k", "-inf", "-1,5", "-+--", "--+-", "-"]
+)
+def test_a_value_may_start_with_a_minus(value):
+    assert _parse(["scan", "-", "--rate", value, "--json"]).rate == value
+    assert _parse(["run", "primer", "-p", "a", value, "-p", "b", "1"]).parameter[0] == ["a", value]
 
 
 def test_params(command):

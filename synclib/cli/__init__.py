@@ -2,10 +2,11 @@
 
 import argparse
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from synclib.cli import chapters, find, scan
 from synclib.cli.terminal import as_flag, as_parameter, tell
@@ -21,6 +22,12 @@ _COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # argparse takes -3 for a value, but -2M, -1e3 and -inf for unknown options. Here a word is
+        # a value unless it is a known option, or has the shape of one: -x or --name.
+        self._negative_number_matcher = re.compile(r"-(?![A-Za-z]$|-[A-Za-z])")
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
@@ -55,11 +62,6 @@ def _exit(status: int, message: str) -> NoReturn:
 def _parse(arguments: list[str]) -> argparse.Namespace:
     if arguments and not arguments[0].startswith("-") and arguments[0] not in _COMMANDS:
         raise unknown_name("command", arguments[0], _COMMANDS)
-    # argparse would take a value such as -1e3 for an option. A leading space stops that.
-    for index, word in enumerate(arguments[:-2]):
-        if word in ("-p", "--parameter") and not arguments[index + 2].startswith("--"):
-            arguments[index + 2] = " " + arguments[index + 2]
-
     parser = _Parser(
         prog="synclib", description="Build and rerun a study of radio synchronisation."
     )

@@ -98,7 +98,8 @@ def params(options: argparse.Namespace) -> None:
 
 
 def _runner(options: argparse.Namespace) -> "Runner":
-    from synclib.montecarlo.workers import SCHEDULER_VARIABLE, count_workers
+    from synclib.inputs.workers import count_workers
+    from synclib.montecarlo.workers import SCHEDULER_VARIABLE
     from synclib.publishing.execute import Runner
 
     if options.scheduler is not None and not options.scheduler.strip():

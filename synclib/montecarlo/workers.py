@@ -18,31 +18,17 @@ import joblib
 from joblib.parallel import LokyBackend
 
 from synclib._process import Shared, one_thread
-from synclib.errors import InputError, RunError, quoted
+from synclib.errors import RunError
+from synclib.inputs.workers import count_workers
 from synclib.montecarlo import fingerprint
 from synclib.montecarlo.checkpoint import Caught, Checkpoint
 
-MAX_WORKERS = 256
-WORKERS_VARIABLE = "SYNCLIB_WORKERS"
 SCHEDULER_VARIABLE = "SYNCLIB_SCHEDULER"
 _ATTEMPTS = 4
 _WINDOW = 4_096  # The most jobs under way or waiting to be read, which bounds the memory.
 
 Result = TypeVar("Result")
 _this_thread = threading.local()
-
-
-def count_workers(workers: int | str | None = None) -> int:
-    """Settle the number of worker processes, and check it."""
-    name = "workers"
-    if workers is None:
-        name = WORKERS_VARIABLE
-        workers = os.environ.get(name) or min(joblib.cpu_count(), 8)
-    if str(workers).strip() not in map(str, range(1, MAX_WORKERS + 1)):
-        raise InputError(
-            f"{name} must be a whole number from 1 to {MAX_WORKERS}, not {quoted(workers)}"
-        )
-    return int(workers)
 
 
 class _Local(LokyBackend):  # type: ignore[misc]

@@ -13,8 +13,9 @@ import papermill
 
 from synclib.book import records
 from synclib.errors import RunError
+from synclib.inputs.workers import WORKERS_VARIABLE
 from synclib.montecarlo.checkpoint import CHECKPOINTS_VARIABLE
-from synclib.montecarlo.workers import SCHEDULER_VARIABLE, WORKERS_VARIABLE
+from synclib.montecarlo.workers import SCHEDULER_VARIABLE
 from synclib.publishing.kernel import Kernels
 
 Progress = Callable[[str], None]

@@ -7,9 +7,9 @@ from scipy import stats
 
 from synclib import complex_noise
 from synclib.errors import InputError
+from synclib.inputs.workers import count_workers
 from synclib.montecarlo import median, proportion, simulate
 from synclib.montecarlo.sweep import map_in_workers
-from synclib.montecarlo.workers import count_workers
 
 
 def gaussian(mean, count, rng):
@@ -104,6 +104,27 @@ def test_workers_come_from_the_environment(monkeypatch):
     monkeypatch.setenv("SYNCLIB_WORKERS", "many")
     with pytest.raises(InputError, match="SYNCLIB_WORKERS must be a whole number"):
         count_workers()
+
+
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({}, 6),
+        ({"cpu.max": "max 100000"}, 6),
+        ({"cpu.max": "150000 100000"}, 2),
+        ({"cpu.max": "900000 100000"}, 6),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 6),
+        ({"cpu/cpu.cfs_quota_us": "300000", "cpu/cpu.cfs_period_us": "100000"}, 3),
+    ],
+)
+def test_a_containers_quota_limits_the_cores(monkeypatch, tmp_path, files, cores):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr("synclib._process._CGROUP", tmp_path)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(6), raising=False)
+    monkeypatch.delenv("SYNCLIB_WORKERS", raising=False)
+    assert count_workers() == cores
 
 
 def test_the_interval_of_a_median_covers_it(rng):
