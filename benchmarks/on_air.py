@@ -1,0 +1,31 @@
+"""Remake the stored measurements of the chapter on_air from the public recordings.
+
+docs/public_recordings.md says how to fetch and convert them.
+"""
+
+import argparse
+from pathlib import Path
+
+from synclib.errors import InputError
+from synclib.studies.on_air import stored
+
+
+def main() -> None:
+    """Measure the tables that are named, or all of them, and write them over the stored ones."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds the recordings, at any depth")
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(stored.TABLES)}")
+    options = parser.parse_args()
+    if unknown := sorted(set(options.tables) - set(stored.TABLES)):
+        parser.error(f"there is no table {unknown[0]}; choose from {', '.join(stored.TABLES)}")
+    for table in options.tables or stored.TABLES:
+        try:
+            rows = stored.measure(table, options.folder)
+        except InputError as error:
+            parser.error(str(error))
+        stored.write(table, rows)
+        print(f"{stored.FOLDER / table}.csv: {len(rows)} rows")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""The stored measurements are those that the recordings give."""
+
+from decimal import Decimal
+
+import pytest
+
+from synclib.errors import InputError
+from synclib.studies.on_air import recordings, stored
+
+CHEAP = []
+
+
+def last_digit(values):
+    """The finest digit that a column of floats was rounded to."""
+    return 10.0 ** min(Decimal(str(value)).as_tuple().exponent for value in values)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [pytest.param(name, marks=[] if name in CHEAP else pytest.mark.full) for name in stored.TABLES],
+)
+def test_a_stored_table_can_be_made_again(table, shared, tmp_path):
+    stored.write(table, stored.measure(table, shared), tmp_path)
+    fresh, kept = stored.read(table, tmp_path), stored.read(table)
+    assert list(fresh[0]) == list(kept[0])
+    for column in kept[0]:
+        expected = [row[column] for row in kept]
+        if all(isinstance(value, float) for value in expected):
+            expected = pytest.approx(expected, rel=0, abs=1.01 * last_digit(expected))
+        assert [row[column] for row in fresh] == expected, column
+
+
+def test_every_stored_table_has_a_function_that_makes_it():
+    assert {path.stem for path in stored.FOLDER.glob("*")} == set(stored.TABLES)
+
+
+def test_a_table_keeps_its_values_and_can_be_filtered(tmp_path):
+    rows = [{"file": "a, b", "count": 3, "hz": -1.5}, {"file": "c", "count": 4, "hz": 2.0}]
+    stored.write("trial", rows, tmp_path)
+    assert stored.read("trial", tmp_path) == rows
+    assert stored.read("trial", tmp_path, count=4) == rows[1:]
+
+
+def test_a_missing_recording_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"wifi_a\.ci16 is not in"):
+        recordings.load(tmp_path, "wifi_a.ci16")
