@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from synclib._arrays import Array, FloatArray, normalised
 from synclib._process import one_thread
 from synclib.errors import InputError
+from synclib.front_end import Limits, Scan
 from synclib.lte import front_end, primary, secondary
 from synclib.lte.cancel import Component
 from synclib.lte.pilot_offset import pilot_offset_hz
@@ -19,6 +20,13 @@ MAX_CFO_HZ = 450e3
 MAX_CLOCK_PPM = 500.0
 MAX_DURATION_S = 10.0
 MAX_SAMPLES = 2**27
+LIMITS = Limits(
+    min_rate_hz=RATE_HZ,
+    min_duration_s=HALF_FRAME / RATE_HZ,
+    max_duration_s=10.0,
+    max_cfo_hz=MAX_CFO_HZ,
+    half_width_hz=480e3,
+)
 MAX_COMPONENTS = 32
 PEAKS = 12
 """Candidates for each sector. As many again are tried in the mirror image, or beside a cell."""
@@ -52,18 +60,6 @@ class Cell:
     """How fast the sample clock runs, in parts per million, or ``None`` from under 20 ms."""
 
 
-@dataclass(frozen=True)
-class Scan:
-    """The result of :func:`scan`."""
-
-    cells: tuple[Cell, ...]
-    """The cells, strongest first."""
-    inverted: bool
-    """Whether the spectrum is inverted. The cells are then those of the corrected signal."""
-    best_rejected: Cell | None
-    """The best candidate that did not pass. It is most likely noise."""
-
-
 def scan(
     signal: ArrayLike,
     *,
@@ -71,7 +67,7 @@ def scan(
     max_cfo_hz: float = 150e3,
     max_clock_ppm: float = 125.0,
     false_alarm_rate: float = 1e-4,
-) -> Scan:
+) -> Scan[Cell]:
     """Find the LTE cells in a recording by their primary and secondary signals.
 
     Each cell that is found is subtracted before the search goes on, which is successive
@@ -127,7 +123,7 @@ def _scan(
     max_cfo_hz: float,
     max_clock_ppm: float,
     false_alarm_rate: float,
-) -> Scan:
+) -> Scan[Cell]:
     signal, rate_hz = front_end.prepare(signal, sample_rate_hz, max_cfo_hz)
     grid_hz = search_grid_hz(SYMBOL, sample_rate_hz=RATE_HZ, max_cfo_hz=max_cfo_hz)
     max_ppm = max_clock_ppm + 1e6 * abs(rate_hz / RATE_HZ - 1)

@@ -6,7 +6,8 @@ import numpy as np
 
 from synclib._arrays import ComplexArray
 from synclib.errors import InputError, Message
-from synclib.lte.search import MAX_CFO_HZ, Scan, check_span
+from synclib.front_end import Scan
+from synclib.lte.search import MAX_CFO_HZ, Cell, check_span
 from synclib.recording import Recording
 
 
@@ -38,7 +39,7 @@ def read_span(recording: Recording, start_s: float, duration_s: float) -> Span:
     return Span(signal, rate_hz, first)
 
 
-def closest_miss(result: Scan) -> str:
+def closest_miss(result: Scan[Cell]) -> str:
     """Say how close a scan that found no cell came."""
     if not (best := result.best_rejected):
         return "No LTE cell found."

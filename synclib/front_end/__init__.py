@@ -1,0 +1,20 @@
+"""What the searches of a recording share: tuning, tone removal, folding, limits and the result."""
+
+from synclib.front_end.drift import Drift, cut_rows
+from synclib.front_end.limits import Limits
+from synclib.front_end.result import Scan, closest_miss
+from synclib.front_end.tones import remove_tones
+from synclib.front_end.tuner import Band, band_in_time, low_pass, tune
+
+__all__ = [
+    "Band",
+    "Drift",
+    "Limits",
+    "Scan",
+    "band_in_time",
+    "closest_miss",
+    "cut_rows",
+    "low_pass",
+    "remove_tones",
+    "tune",
+]

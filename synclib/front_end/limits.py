@@ -1,0 +1,78 @@
+"""What a cell search accepts, and the errors for what it does not."""
+
+import math
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from synclib._arrays import ComplexArray, normalised
+from synclib.errors import InputError
+
+MAX_SAMPLES = 2**27
+MAX_CLOCK_PPM = 500.0
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The limits of one standard's search."""
+
+    min_rate_hz: float
+    min_duration_s: float
+    max_duration_s: float
+    max_cfo_hz: float
+    half_width_hz: float
+    """The recording must reach this far on each side of the centre of the search."""
+
+    def checked(
+        self,
+        signal: ArrayLike,
+        *,
+        sample_rate_hz: float,
+        centre_hz: float,
+        max_cfo_hz: float,
+        max_clock_ppm: float,
+        false_alarm_rate: float,
+    ) -> ComplexArray:
+        """Check all the arguments of a search, and return its signal at a moderate scale."""
+        signal = normalised("signal", signal)
+        if signal.ndim != 1 or signal.dtype.kind != "c":
+            raise InputError("a scan needs one row of complex samples, with both I and Q")
+        self.check_span(len(signal), sample_rate_hz)
+        if not abs(centre_hz) <= (furthest_hz := max(sample_rate_hz / 2 - self.half_width_hz, 0)):
+            raise InputError(
+                f"the centre must be within ±{furthest_hz:,.0f} Hz, not {centre_hz:,.0f} Hz, for "
+                "the cell to lie in the recorded band. It counts from the recording's 0 Hz"
+            )
+        if not 0 <= max_cfo_hz <= self.max_cfo_hz:
+            raise InputError(
+                f"the largest offset must be from 0 to {self.max_cfo_hz / 1e3:g} kHz, not "
+                f"{max_cfo_hz:,g} Hz"
+            )
+        if not 0 <= max_clock_ppm <= MAX_CLOCK_PPM:
+            raise InputError(
+                f"the clock error must be from 0 to {MAX_CLOCK_PPM:g} ppm, not {max_clock_ppm:g}"
+            )
+        if not 1e-30 <= false_alarm_rate < 1:
+            raise InputError(
+                f"the false-alarm rate must be from 1e-30 to under 1, not {false_alarm_rate:g}"
+            )
+        return signal
+
+    def check_span(self, count: int, sample_rate_hz: float) -> None:
+        """Raise :class:`InputError` unless so many samples can be scanned at this rate."""
+        if not self.min_rate_hz * 0.999 <= sample_rate_hz < math.inf:
+            raise InputError(
+                f"a scan needs a sample rate of at least {self.min_rate_hz / 1e6:g} MHz, not "
+                f"{sample_rate_hz:,.10g} Hz"
+            )
+        seconds = count / sample_rate_hz
+        if seconds < 0.999 * self.min_duration_s:
+            raise InputError(
+                f"the signal is too short: {count:,} samples last {1e3 * seconds:.3g} ms, and a "
+                f"scan needs at least {1e3 * self.min_duration_s:g} ms"
+            )
+        if seconds > self.max_duration_s or count > MAX_SAMPLES:
+            raise InputError(
+                f"the span is too long: {count:,} samples, or {seconds:.4g} s. The limits of a "
+                f"scan are {MAX_SAMPLES:,} samples and {self.max_duration_s:g} s"
+            )

@@ -1,0 +1,147 @@
+"""The mixer and decimator: bring one band of a recording to 0 Hz, at a new sample rate."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from synclib._arrays import Array, ComplexArray, FloatArray, positive
+
+_SMALLEST_BLOCK = 2**14
+_LARGEST_BLOCK = 2**24
+# The filter's tails are 80 dB down after this many periods of its skirt's width.
+_TAIL_PERIODS = 16
+_SHORTEST_TAIL = 256
+
+
+@dataclass(frozen=True)
+class Band:
+    """The result of :func:`tune`."""
+
+    signal: ComplexArray
+    """The samples, as ``complex64``. Sample 0 is at the time of the recording's sample 0."""
+    sample_rate_hz: float
+    """Their exact rate. It is the one asked for, or for an awkward ratio a few ppm from it."""
+    step: float
+    """The samples of the recording for each of these."""
+
+
+def band_in_time(spectrum: Array, centre_bin: int, gains: Array) -> ComplexArray:
+    """Turn the bins around ``centre_bin`` of a block's DFT into ``len(gains)`` samples.
+
+    The samples span the same time as the block, with that bin at 0 Hz. ``gains`` weights the bins,
+    in the DFT's order from the centre. A gain of 1 keeps a tone's amplitude. Leading axes
+    broadcast, and with more gains than bins the block is interpolated.
+    """
+    size, count = spectrum.shape[-1], gains.shape[-1]
+    kept = min(size, count)
+    offsets = np.arange(-(kept // 2), (kept + 1) // 2)
+    band = np.zeros((*spectrum.shape[:-1], count), spectrum.dtype)
+    above = spectrum.take(centre_bin + offsets, axis=-1, mode="wrap")
+    band[..., : (kept + 1) // 2] = above[..., kept // 2 :]
+    band[..., count - kept // 2 :] = above[..., : kept // 2]
+    weighted = np.multiply(band, gains * (count / size), dtype=spectrum.dtype)
+    return np.asarray(fft.ifft(weighted, overwrite_x=True))
+
+
+def low_pass(frequencies_hz: FloatArray, pass_hz: float, stop_hz: float) -> FloatArray:
+    """Return gains of 1 within ``±pass_hz``, which fall as a raised cosine to 0 at ``±stop_hz``."""
+    beyond = np.clip((abs(frequencies_hz) - pass_hz) / (stop_hz - pass_hz), 0, 1)
+    return np.asarray((1 + np.cos(np.pi * beyond)) / 2)
+
+
+def tune(
+    signal: Array,
+    *,
+    sample_rate_hz: float,
+    new_rate_hz: float,
+    centre_hz: float = 0.0,
+    pass_hz: float | None = None,
+    stop_hz: float | None = None,
+    root: bool = False,
+    remove_dc: bool = False,
+) -> Band:
+    """Multiply by ``exp(−j2π·centre_hz·t)``, filter with no delay, and resample.
+
+    The work is done by overlap-save, so it needs little memory beyond the result.
+
+    Parameters
+    ----------
+    signal
+        One row of real or complex samples, at a scale that single precision can hold.
+    sample_rate_hz, new_rate_hz
+        The rates before and after, in Hz. Either may be the higher.
+    centre_hz
+        The frequency that comes to 0 Hz.
+    pass_hz, stop_hz
+        The gain is 1 within ``±pass_hz`` of the centre, and 0 beyond ``±stop_hz``. They default to
+        0.4 and 0.5 of the lower rate. Nothing beyond half the lower rate is ever kept.
+    root
+        Whether to take the square root of the gains, which gives a root-raised-cosine filter.
+    remove_dc
+        Whether to take off the signal's mean first.
+
+    Returns
+    -------
+    Band
+        The samples, and their exact rate.
+
+    References
+    ----------
+    - The manual's page on finding cells.
+
+    Examples
+    --------
+    >>> tone = np.exp(2j * np.pi * 0.21 * np.arange(10_000))
+    >>> band = tune(tone, sample_rate_hz=1e6, new_rate_hz=80e3, centre_hz=200e3)
+    >>> len(band.signal), band.step, f"{band.signal[402].imag:.3f}"
+    (800, 12.5, '1.000')
+    """
+    lower_hz = min(positive("sample_rate_hz", sample_rate_hz), positive("new_rate_hz", new_rate_hz))
+    stop_hz = lower_hz / 2 if stop_hz is None else stop_hz
+    pass_hz = 0.8 * stop_hz if pass_hz is None else pass_hz
+    if not 0 <= pass_hz < stop_hz:
+        raise ValueError(f"pass_hz must be from 0 to under stop_hz, {stop_hz:g}, not {pass_hz:g}")
+    tail_s = max(_TAIL_PERIODS / (stop_hz - pass_hz), _SHORTEST_TAIL / lower_hz)
+    least = max(_SMALLEST_BLOCK, math.ceil(8 * tail_s * sample_rate_hz))
+    if least * max(1, new_rate_hz / sample_rate_hz) > _LARGEST_BLOCK:
+        raise ValueError(
+            f"a filter from {pass_hz:g} to {stop_hz:g} Hz is too sharp for a change of rate from "
+            f"{sample_rate_hz:g} to {new_rate_hz:g} Hz"
+        )
+    size, count = _block_sizes(new_rate_hz / sample_rate_hz, least)
+    tail, bin_hz = math.ceil(tail_s * new_rate_hz), sample_rate_hz / size
+
+    # Whole bins are shifted in the spectrum, and the rest of the shift is made in time.
+    centre_bin, bins = round(centre_hz / bin_hz), fft.fftfreq(count, 1 / count)
+    rest = centre_hz / bin_hz - centre_bin
+    gains = low_pass((bins - rest) * bin_hz, pass_hz, stop_hz) ** (0.5 if root else 1)
+    gains = gains.astype(np.float32)
+    rotor = np.exp(-2j * np.pi * rest / count * np.arange(tail, count - tail)).astype(np.complex64)
+    mean = complex(signal.mean(dtype=complex)) if remove_dc else 0
+
+    result = np.empty(round(len(signal) * count / size), np.complex64)
+    for start in range(0, len(result), len(rotor)):
+        first, late = divmod((start - tail) * size, count)
+        block = np.zeros(size, np.complex64)
+        piece = signal[max(first, 0) : first + size]
+        block[max(-first, 0) :][: len(piece)] = piece - mean
+        # A block of the result can start between two samples of the signal.
+        advance = np.exp(2j * np.pi * (bins - rest) * late / count / size) if late else 1
+        band = band_in_time(fft.fft(block, overwrite_x=True), centre_bin, gains * advance)
+        phase = complex(np.exp(-2j * np.pi * centre_hz / sample_rate_hz * first))
+        target = result[start : start + len(rotor)]
+        target[:] = (band[tail : count - tail] * rotor * phase)[: len(target)]
+    return Band(result, sample_rate_hz * count / size, size / count)
+
+
+@lru_cache(32)
+def _block_sizes(ratio: float, least: int) -> tuple[int, int]:
+    """Choose a fast size of DFT, and the size after resampling, whose ratio is the nearest."""
+    sizes = [fft.next_fast_len(least)]
+    while sizes[-1] < 4 * least:
+        sizes.append(fft.next_fast_len(sizes[-1] + 1))
+    size = min(sizes, key=lambda size: round(abs(round(size * ratio) / size / ratio - 1), 12))
+    return size, round(size * ratio)
