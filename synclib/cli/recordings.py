@@ -1,10 +1,12 @@
 """What the commands that search a recording have in common."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from synclib.cli.terminal import path_argument, tell, worded
+from synclib.errors import InputError, quoted
 from synclib.inputs.numbers import read_hertz, read_number
 
 if TYPE_CHECKING:
@@ -16,17 +18,35 @@ if TYPE_CHECKING:
 def declare_file(command: argparse.ArgumentParser) -> None:
     """Declare the arguments that name the recording."""
     add = command.add_argument
-    add("file", metavar="FILE", type=path_argument, help="SigMF, WAV, .npy, or raw I and Q")
+    add(
+        "file",
+        metavar="FILE",
+        type=path_argument,
+        help="SigMF, WAV, .npy, .mat, raw, or - for a pipe",
+    )
     add("--rate", metavar="HZ", help="the sample rate, such as 1.92M, if the file has none")
-    add("--format", metavar="TYPE", help="cu8, ci8, ci16 or cf32; default: by the extension")
+    add("--format", metavar="TYPE", help="cu8, ci8, ci16, cf32, rf32...; default: by the name")
+    add("--channel", metavar="N", help="the channel, from 0, or two real ones for I and Q: 0,1")
     add("--json", action="store_true", help="print JSON, not a table")
 
 
 def open_file(options: argparse.Namespace) -> "AbstractContextManager[Recording]":
     from synclib.recording import open_recording
 
-    rate_hz = hertz("--rate", options.rate)
-    return open_recording(options.file, sample_rate_hz=rate_hz, sample_type=options.format)
+    return open_recording(
+        options.file,
+        sample_rate_hz=hertz("--rate", options.rate),
+        sample_type=options.format,
+        channel=_channel(options.channel),
+    )
+
+
+def _channel(text: str | None) -> int | tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"\s*(\d{1,9})\s*(?:,\s*(\d{1,9})\s*)?", text)):
+        raise InputError(f"--channel must be a number from 0, or two as in 0,1, not {quoted(text)}")
+    return int(match[1]) if match[2] is None else (int(match[1]), int(match[2]))
 
 
 def number(name: str, text: str) -> float:
@@ -50,4 +70,7 @@ def rounded(fields: dict[str, Any]) -> dict[str, Any]:
             else float(f"{value:.6g}")
         )
 
-    return {k: short(k, v) if isinstance(v, float) else v for k, v in fields.items()}
+    return {
+        name: short(name, value) if isinstance(value, float) else value
+        for name, value in fields.items()
+    }

@@ -11,6 +11,7 @@ from synclib.errors import Message, Wording
 _FLAGS = {
     "sample_rate_hz": "--rate",
     "sample_type": "--format",
+    "channel": "--channel",
     "start_s": "--start",
     "duration_s": "--duration",
     "max_cfo_hz": "--max-cfo",

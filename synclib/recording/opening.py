@@ -8,40 +8,50 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO
 
-import numpy as np
-
-from synclib.errors import InputError, Message
-from synclib.recording import sample_types
-from synclib.recording.containers import open_npy, open_wav
-from synclib.recording.source import Recording, interleaved
+from synclib.errors import InputError, Message, located
+from synclib.recording import matlab, npy, sample_types, sigmf_files, wav
+from synclib.recording.captures import describe_breaks, find_breaks, start_of
+from synclib.recording.layout import Channel, Layout, interleaved, lies_in, probe
+from synclib.recording.names import NameFacts, read_name
+from synclib.recording.pipe import STANDARD_INPUT, Pipe, open_bytes, peek
+from synclib.recording.source import Recording
 
 _PAIR = (".sigmf-meta", ".sigmf-data")
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar")
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
-NPY_MAGIC = b"\x93NUMPY"
 
 
 @contextmanager
 def open_recording(
-    path: str | Path, *, sample_rate_hz: float | None = None, sample_type: str | None = None
+    path: str | Path,
+    *,
+    sample_rate_hz: float | None = None,
+    sample_type: str | None = None,
+    channel: int | tuple[int, int] | None = None,
 ) -> Iterator[Recording]:
-    """Open a SigMF pair or archive, a two-channel WAV file, a ``.npy`` file, or raw I and Q.
+    """Open a SigMF pair or archive, a WAV, ``.npy`` or ``.mat`` file, raw samples, or a pipe.
 
     Use it in a ``with`` statement. Samples are read only when they are asked for, so the file can
-    have any size.
+    have any size. Only a ``.mat`` file is loaded whole.
+
+    What neither the caller nor the file states is taken from the file's name, with a note, if that
+    is a name as gqrx, rtl_433, URH or osmocom_fft writes it.
 
     Parameters
     ----------
     path : str or Path
         The file. A SigMF pair opens by the name of either file, or by their common stem.
+        ``"-"`` is standard input. That and a named pipe are read once, in order.
     sample_rate_hz : float, optional
         The sample rate, in hertz. It overrides a rate that the file states, with a note.
     sample_type : str, optional
-        The type of raw samples: ``"cu8"``, ``"ci8"``, ``"ci16"``, ``"cf32"``, ``"cf64"``,
-        ``"cu16"``, ``"ci32"``, ``"ci16_be"`` or ``"cf32_be"``. By default it is the one that the
-        SigMF metadata states, or else the file's extension.
+        The type of raw samples, as SigMF names it: ``"cu8"``, ``"ci8"``, ``"ci16"``, ``"cf32"``,
+        ``"ci16_be"``, the real ``"rf32"``, and so on. By default it is the one that the SigMF
+        metadata states, or else the one in the file's name.
+    channel : int or pair of int, optional
+        The channel to read, from 0, or two real channels to read as I and Q. By default a file of
+        two real channels is read as I and Q, and any other gives channel 0.
 
     Returns
     -------
@@ -64,6 +74,7 @@ def open_recording(
     Examples
     --------
     >>> import tempfile
+    >>> import numpy as np
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = Path(folder, "capture.ci8")
     ...     np.array([64, 0, 0, -32], np.int8).tofile(path)
@@ -72,17 +83,24 @@ def open_recording(
     2 [(0.5+0j), -0.25j]
     """
     path = Path(path)
-    if not path.exists() and (meta := Path(f"{path}{_PAIR[0]}")).exists():
-        path = meta
+    if str(path) in ("-", "/dev/stdin"):
+        path = STANDARD_INPUT
+    given_type = sample_type and sample_types.type_named(sample_type)
     try:
         with ExitStack() as files:
             try:
-                recording = _open(path, sample_type and sample_types.type_named(sample_type), files)
+                path = _with_sigmf_suffix(path)
+                named = read_name(path)
+                recording = _open(path, given_type, named, channel, files)
             except OSError as error:
                 raise InputError(f"cannot read {path}: {error.strerror or error}") from None
-            if not recording.count:
+            if not recording.count and not recording.is_stream:
                 raise InputError(f"{path} is empty: it holds no samples")
-            _set_rate(recording, sample_rate_hz)
+            _set_rate(recording, sample_rate_hz, named)
+            if recording.frequency_hz is None:
+                recording.frequency_hz = named.take_frequency_hz()
+            recording.notes += named.notes(path)
+            _set_breaks(recording)
             yield recording
     except _DAMAGE as error:
         cause = str(error).splitlines()[0].rstrip(":")
@@ -94,54 +112,75 @@ def is_sigmf(path: Path) -> bool:
     return path.name.lower().endswith(_PAIR + _ARCHIVES)
 
 
-def _set_rate(recording: Recording, given_hz: float | None) -> None:
-    stated_hz = recording.sample_rate_hz
+def _with_sigmf_suffix(path: Path) -> Path:
+    meta = Path(f"{path}{_PAIR[0]}")
+    return meta if path is not STANDARD_INPUT and not path.exists() and meta.exists() else path
+
+
+def _open(
+    path: Path, given_type: str | None, named: NameFacts, channel: Channel, files: ExitStack
+) -> Recording:
+    suffix = path.suffix.lower()
+    if suffix in _PAIR and path.with_suffix(_PAIR[0]).exists():
+        return sigmf_files.open_pair(path, given_type, channel, files)
+    file, size = open_bytes(path, files)
+    if not (magic := peek(file, 12)):
+        raise InputError(f"{path} is empty")
+    if magic.startswith(npy.MAGIC):
+        return npy.open_npy(path, file, channel)
+    if wav.MAGIC.match(magic):
+        return wav.open_wav(path, file, channel, files)
+    is_matlab = matlab.MAGIC.match(magic) or (suffix == ".mat" and not given_type)
+    is_archive = is_sigmf(path) and suffix not in _PAIR
+    if (is_matlab or is_archive) and isinstance(file, Pipe):
+        raise InputError(f"{path} is a pipe, which can carry only raw samples, WAV or .npy")
+    if is_matlab:
+        return matlab.open_matlab(path, channel)
+    if is_archive:
+        return sigmf_files.open_archive(path, given_type, channel, files)
+    if not (name := given_type or named.take_type()):
+        raise InputError(_type_is_missing(path))
+    recording = interleaved(path, file, Layout.named(name), channel, size)
+    recording.notes += sample_types.check_type(path, probe(file, 0, size), name)
+    return lies_in(recording, path, size or 0)
+
+
+def _type_is_missing(path: Path) -> Message:
+    suffix = path.suffix.lower()
+    if suffix in _PAIR:
+        fault = f"{path} needs {path.with_suffix(_PAIR[0]).name} beside it"
+        remedy = "Or give {sample_type} and {sample_rate_hz}, to read it as raw"
+        return Message(fault, remedy, sample_type=None, sample_rate_hz=None)
+    if suffix in (".wav", ".npy"):
+        fault, remedy = f"{path} has no {suffix} header", "If it is raw, give {sample_type}"
+        return Message(fault, remedy, sample_type=None)
+    subject = path if path is STANDARD_INPUT else f"the name of {path}"
+    remedy = "Give {sample_type}: cu8 (RTL-SDR), ci8 (HackRF), ci16 or cf32 (GNU Radio)"
+    return Message(f"{subject} does not say its sample type", remedy, sample_type=None)
+
+
+def _set_rate(recording: Recording, given_hz: float | None, named: NameFacts) -> None:
+    path, stated_hz = recording.path, recording.sample_rate_hz
     if given_hz is not None:
-        if stated_hz and not math.isclose(stated_hz, given_hz, rel_tol=1e-6):
+        other_hz = stated_hz or named.sample_rate_hz
+        if other_hz and not math.isclose(other_hz, given_hz, rel_tol=1e-6):
             recording.notes.append(
-                f"{recording.path} states a rate of {stated_hz:,.10g} Hz, but the given "
-                f"{given_hz:,.10g} Hz is used"
+                f"{path if stated_hz else f'the name of {path}'} states a rate of "
+                f"{other_hz:,.10g} Hz, but the given {given_hz:,.10g} Hz is used"
             )
         recording.sample_rate_hz = given_hz
+    elif stated_hz is None:
+        recording.sample_rate_hz = named.take_rate_hz()
     if recording.sample_rate_hz is not None and not 0 < recording.sample_rate_hz < math.inf:
-        raise InputError(
-            f"{recording.path} cannot have a sample rate of {recording.sample_rate_hz}"
-        )
+        raise InputError(f"{path} cannot have a sample rate of {recording.sample_rate_hz}")
 
 
-def _open(path: Path, name: str | None, files: ExitStack) -> Recording:
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is a folder, a pipe or a device, not a file")
-    file = files.enter_context(path.open("rb"))
-    if not (magic := file.read(12)):
-        raise InputError(f"{path} is empty")
-    suffix = path.suffix.lower()
-    if magic.startswith(NPY_MAGIC):
-        return open_npy(path, file)
-    if magic[:4] in (b"RIFF", b"RF64", b"RIFX") and magic[8:] == b"WAVE":
-        return open_wav(path, file, files)
-    # With its type given, a data file needs no metadata.
-    if is_sigmf(path) and not (
-        name and suffix in _PAIR and not path.with_suffix(_PAIR[0]).exists()
-    ):
-        from synclib.recording import sigmf_files
-
-        opener = sigmf_files.open_pair if suffix in _PAIR else sigmf_files.open_archive
-        return opener(path, name, files)
-    if suffix in (".wav", ".npy") and not name:
-        fault, remedy = f"{path} has no {suffix} header", "If it is raw, give {sample_type}"
-        raise InputError(Message(fault, remedy, sample_type=None))
-    if not (name := name or sample_types.NAMES.get(suffix[1:])):
-        fault = f"the name of {path} does not say its sample type"
-        remedy = "Give {sample_type}: cu8 (RTL-SDR), ci8 (HackRF), ci16 or cf32 (GNU Radio)"
-        raise InputError(Message(fault, remedy, sample_type=None))
-    return _open_raw(path, file, name)
-
-
-def _open_raw(path: Path, file: IO[bytes], name: str) -> Recording:
-    size = path.stat().st_size
-    recording = interleaved(path, file, np.dtype(sample_types.PARTS[name]), 0, size)
-    # Radios start with a transient or with silence, so the type is judged from the middle.
-    file.seek(max(size - sample_types.PROBE_BYTES, 0) // 32 * 16)
-    recording.notes += sample_types.check_type(path, file.read(sample_types.PROBE_BYTES), name)
-    return recording
+def _set_breaks(recording: Recording) -> None:
+    captures = sorted(recording.captures, key=start_of)
+    with located(f"{recording.path} has faulty SigMF metadata"):
+        breaks = find_breaks(captures, recording.first_index, recording.sample_rate_hz)
+    if not recording.is_stream:
+        breaks = {start: event for start, event in breaks.items() if start < recording.count}
+    recording.breaks = list(breaks)
+    if breaks:
+        recording.notes.append(describe_breaks(recording.path, breaks))

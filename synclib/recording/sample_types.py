@@ -7,21 +7,20 @@ import numpy as np
 from synclib._arrays import Array
 from synclib.errors import InputError, Message, unknown_name
 
+_NUMBERS = ("u8", "i8", "i16", "f32", "f64", "u16", "i32", "u32")
 PARTS = {
-    "cu8": "u1",
-    "ci8": "i1",
-    "ci16": "<i2",
-    "cf32": "<f4",
-    "cf64": "<f8",
-    "cu16": "<u2",
-    "ci32": "<i4",
-    "ci16_be": ">i2",
-    "cf32_be": ">f4",
+    f"{domain}{number}{ending}": f"{order}{number[0]}{int(number[1:]) // 8}"
+    for ending, order in (("", "<"), ("_be", ">"))
+    for domain in "cr"
+    for number in _NUMBERS
+    if not (ending and number.endswith("8"))
 }
+"""NumPy's type for one part of a sample, by SigMF's name: ``c`` is complex and ``r`` is real."""
 _ALIASES = {
-    "cu8": ("uc8", "u8", "uint8"),
-    "ci8": ("cs8", "sc8", "s8", "int8"),
-    "ci16": ("cs16", "sc16", "s16", "int16"),
+    "cu8": ("uc8", "u8", "uint8", "complex16u"),
+    "ci8": ("cs8", "sc8", "s8", "int8", "complex16s"),
+    "ci16": ("cs16", "sc16", "s16", "int16", "complex32s"),
+    "cu16": ("complex32u",),
     "cf32": ("cfile", "fc32", "complex64", "c64", "complex"),
     "cf64": ("fc64", "complex128"),
     "ci32": ("cs32", "sc32"),
@@ -36,9 +35,16 @@ _MIN_PROBE_BYTES = 512
 def type_named(name: str) -> str:
     """Return the type that goes by a name, such as ``cs16`` or SigMF's ``cf32_le``."""
     try:
-        return NAMES[name.strip().lower().lstrip(".").removesuffix("_le")]
+        return NAMES[name.strip().lower().lstrip(".").removesuffix("_le").replace("8_be", "8")]
     except KeyError:
-        raise unknown_name("sample type", name, PARTS) from None
+        little_endian = [known for known in PARTS if not known.endswith("_be")]
+        raise unknown_name("sample type", name, little_endian) from None
+
+
+def sigmf_name(part: np.dtype, is_complex: bool) -> str | None:
+    """Return SigMF's name for a type, such as ``ci16_le``, if it has one."""
+    name = f"{'c' if is_complex else 'r'}{part.kind}{8 * part.itemsize}"
+    return name + {"<": "_le", ">": "_be", "|": ""}[part.str[0]] if name in PARTS else None
 
 
 def check_type(path: Path, probe: bytes, name: str) -> list[str]:

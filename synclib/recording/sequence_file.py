@@ -10,9 +10,9 @@ import numpy as np
 from synclib._arrays import Array, ComplexArray
 from synclib.errors import InputError, Message, located
 from synclib.inputs.text import read_text
-from synclib.recording import sample_types
-from synclib.recording.containers import map_npy
-from synclib.recording.opening import NPY_MAGIC, is_sigmf, open_recording
+from synclib.recording import matlab, npy, wav
+from synclib.recording.names import read_name
+from synclib.recording.opening import is_sigmf, open_recording
 from synclib.recording.sequence_text import parse_sequence
 
 MIN_SAMPLES, MAX_SAMPLES = 4, 65_536
@@ -121,15 +121,16 @@ def _read(path: Path) -> SequenceFile:
                 magic = file.read(12)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if magic.startswith(NPY_MAGIC):
-        return SequenceFile(_from_array(path, map_npy(path)))
-    if magic.startswith(b"MATLAB") or (magic and suffix == ".mat"):
-        return SequenceFile(_from_array(path, _matlab_array(path)))
+    if magic.startswith(npy.MAGIC):
+        return SequenceFile(_from_array(path, npy.map_npy(path)))
+    if matlab.MAGIC.match(magic) or (magic and suffix == ".mat"):
+        return SequenceFile(_from_array(path, matlab.read_vector(path, 2 * MAX_SAMPLES)[0]))
     if (
-        not magic
+        (not magic and not path.is_fifo())
         or is_sigmf(path)
         or suffix in (".wav", ".npy")
-        or suffix[1:] in sample_types.NAMES
+        or wav.MAGIC.match(magic)
+        or read_name(path).sample_type
     ):
         return _from_recording(path)
     save_as = "UTF-8 CSV, .npy or .mat, or give raw samples an extension such as .cf32"
@@ -143,8 +144,9 @@ def _from_recording(path: Path) -> SequenceFile:
     """Messages lose their remedies, which name settings that ``read_sequence`` does not have."""
     try:
         with open_recording(path) as source:
-            _check_length(path, source.count)
-            values = source.read().astype(complex)
+            if not source.is_stream:
+                _check_length(path, source.count)
+            values = source.read(0, MAX_SAMPLES + 1).astype(complex)
     except InputError as error:
         raise InputError(error.message.fault) from None
     notes = tuple(Message.of(note).fault for note in source.notes)
@@ -163,31 +165,3 @@ def _from_array(path: Path, array: Array) -> ComplexArray:
         f"{path} is ambiguous: it holds {array.dtype} of shape {array.shape}. Save one sequence, "
         "or two real columns for I and Q"
     )
-
-
-def _matlab_array(path: Path) -> Array:
-    """Return the one vector in a file. Scalars, such as a saved sample rate, are passed over."""
-    from scipy import io
-
-    try:
-        listed = io.whosmat(path)
-        numeric = ("double", "single", "int", "uint", "logical")
-        sizes = {name: np.prod(shape) for name, shape, kind in listed if kind.startswith(numeric)}
-        names = [name for name, size in sizes.items() if size > 1]
-        is_small = all(sizes[name] <= 2 * MAX_SAMPLES for name in names)
-        loaded = io.loadmat(path, variable_names=names) if is_small and len(names) <= 2 else {}
-    except NotImplementedError:
-        raise InputError(f"{path} is in MATLAB's HDF5 format. Save it again with '-v7'") from None
-    except Exception as error:  # The reader fails on a damaged file in a dozen ways.
-        raise InputError(f"{path} is damaged, or is not a binary MATLAB file: {error}") from None
-    if not names:
-        raise InputError(f"{path} is empty: it holds no vector of numbers outside a struct or cell")
-    for real, imaginary in (("i", "q"), ("re", "im"), ("real", "imag")):
-        parts = {name.lower(): np.ravel(loaded[name]) for name in names if name in loaded}
-        if set(parts) == {real, imaginary} and parts[real].shape == parts[imaginary].shape:
-            return np.column_stack([parts[real], parts[imaginary]])
-    if len(names) > 1:
-        raise InputError(f"{path} is ambiguous: it holds {', '.join(names[:8])}. Save just one")
-    if not is_small:
-        _check_length(path, int(sizes[names[0]]))
-    return np.asarray(loaded[names[0]].squeeze())

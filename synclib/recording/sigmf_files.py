@@ -1,43 +1,41 @@
-"""SigMF pairs and archives. The sigmf package reads the metadata, and the samples are streamed."""
+"""SigMF pairs and archives, whose samples are streamed."""
 
 import json
 import tarfile
-import warnings
 import zipfile
 from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import Any
 
-from sigmf import SigMFFile, sigmffile
-from sigmf.error import SigMFError
-
-from synclib.errors import InputError, Message, quoted
+from synclib.errors import InputError, Message, located, quoted
 from synclib.inputs.numbers import read_hertz
 from synclib.inputs.text import read_text
 from synclib.recording import sample_types
-from synclib.recording.source import Recording, interleaved
+from synclib.recording.captures import frequency_of, runs_of, start_of, whole_field
+from synclib.recording.layout import Channel, Layout, interleaved, probe
+from synclib.recording.pipe import Bytes, open_bytes
+from synclib.recording.source import Recording
 
 MAX_METADATA_BYTES = 64_000_000
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 
 
-def open_pair(path: Path, sample_type: str | None, files: ExitStack) -> Recording:
+def open_pair(path: Path, sample_type: str | None, channel: Channel, files: ExitStack) -> Recording:
     """Open a pair by the name of either file. ``sample_type`` overrides the stated type."""
     meta = path.with_suffix(_META)
-    if not meta.exists():
-        fault = f"{path} needs {meta.name} beside it"
-        remedy = "Or give {sample_type} and {sample_rate_hz}, to read it as raw"
-        raise InputError(Message(fault, remedy, sample_type=None, sample_rate_hz=None))
     described = _describe(meta, read_text(meta, MAX_METADATA_BYTES, "SigMF metadata", "UTF-8"))
     data = meta.with_name(_data_name(meta.name, described))
-    if not data.is_file():
+    if not data.exists():
         raise InputError(f"{meta} has no samples: {data.name} is missing")
-    return _recording(
-        path, described, sample_type, files.enter_context(data.open("rb")), data.stat().st_size
-    )
+    file, size = open_bytes(data, files)
+    recording = _recording(path, described, sample_type, channel, file, size)
+    recording.data_path = None if recording.is_stream else data
+    return recording
 
 
-def open_archive(path: Path, sample_type: str | None, files: ExitStack) -> Recording:
+def open_archive(
+    path: Path, sample_type: str | None, channel: Channel, files: ExitStack
+) -> Recording:
     """Open a tar or zip archive that holds one recording, without unpacking it."""
     members: dict[str, tuple[Any, int]]
     extract: Any
@@ -63,53 +61,76 @@ def open_archive(path: Path, sample_type: str | None, files: ExitStack) -> Recor
     if data not in by_name:
         raise InputError(f"{path} has no samples: {data.name} is missing")
     member, size = by_name[data]
-    return _recording(path, described, sample_type, files.enter_context(extract(member)), size)
+    return _recording(
+        path, described, sample_type, channel, files.enter_context(extract(member)), size
+    )
 
 
-def _describe(path: Path, text: str | bytes) -> SigMFFile:
+def _describe(path: Path, text: str | bytes) -> dict[str, Any]:
+    """Return the metadata, with each of its three parts present and of the right form."""
     try:
-        metadata = json.loads(text)
-        if not isinstance(metadata["global"]["core:datatype"], str):
+        described: dict[str, Any] = json.loads(text)
+        if not isinstance(described["global"]["core:datatype"], str):
             raise TypeError("core:datatype is not text")
-        with warnings.catch_warnings(action="ignore"):
-            return SigMFFile(metadata={"captures": [], "annotations": []} | metadata)
+        for part in ("captures", "annotations"):
+            described[part] = entries = described.get(part) or []
+            if not isinstance(entries, list) or not all(isinstance(x, dict) for x in entries):
+                raise TypeError(f"{part} is not a list of objects")
     except KeyError as error:
         raise InputError(f"{path} is not SigMF metadata: it has no {error}") from None
-    except (SigMFError, ValueError, TypeError, RecursionError) as error:
+    except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{path} is not SigMF metadata: {error}") from None
+    return described
 
 
-def _rate_hz(path: Path, described: SigMFFile) -> float | None:
-    rate = described.get_global_field("core:sample_rate")
-    return None if rate is None else read_hertz(f"core:sample_rate in {path}", rate)
-
-
-def _data_name(meta_name: str, described: SigMFFile) -> str:
-    named = PurePosixPath(str(described.get_global_field("core:dataset") or "")).name
+def _data_name(meta_name: str, described: dict[str, Any]) -> str:
+    named = PurePosixPath(str(described["global"].get("core:dataset") or "")).name
     return named or meta_name[: -len(_META)] + _DATA
 
 
+def _stated_type(fields: dict[str, Any]) -> str:
+    name: str = fields["core:datatype"].removesuffix("_le").replace("8_be", "8")
+    if name not in sample_types.PARTS:
+        raise InputError(f"core:datatype cannot be {quoted(fields['core:datatype'])}")
+    return name
+
+
 def _recording(
-    path: Path, described: SigMFFile, name: str | None, file: IO[bytes], size: int
+    path: Path,
+    described: dict[str, Any],
+    name: str | None,
+    channel: Channel,
+    file: Bytes,
+    file_bytes: int | None,
 ) -> Recording:
-    fields = described.get_global_info()
-    datatype = name or fields["core:datatype"]
-    try:
-        info = sigmffile.dtype_info(datatype)
-        headers = [int(capture.get("core:header_bytes", 0)) for capture in described.get_captures()]
-        first, last = sum(headers), int(fields.get("core:trailing_bytes", 0))
-    except (SigMFError, ValueError, TypeError, AttributeError, IndexError) as error:
-        raise InputError(f"{path} has faulty SigMF metadata: {error}") from None
-    if not datatype.startswith("c"):
-        raise InputError(f"{path} holds real samples ({quoted(datatype)}), not I and Q")
-    if fields.get("core:num_channels", 1) != 1:
-        raise InputError(f"{path} has {quoted(fields['core:num_channels'])} channels, not one")
-    if any(headers[1:]) or min(first, last) < 0:
-        raise InputError(f"{path} has headers among its samples. Convert it to conforming SigMF")
-    recording = interleaved(path, file, info["component_dtype"], first, max(size - first - last, 0))
-    recording.sample_rate_hz, recording.metadata = _rate_hz(path, described), fields
-    if name := sample_types.NAMES.get(datatype.removesuffix("_le")):
-        file.seek(first)
-        probe = file.read(min(sample_types.PROBE_BYTES, max(size - first - last, 0)))
-        recording.notes += sample_types.check_type(path, probe, name)
+    fields = described["global"]
+    with located(f"{path} has faulty SigMF metadata"):
+        name = name or _stated_type(fields)
+        layout = Layout.named(name, whole_field(fields, "core:num_channels", 1))
+        rate = fields.get("core:sample_rate")
+        rate_hz = None if rate is None else read_hertz("core:sample_rate", rate)
+        captures = sorted(described["captures"], key=start_of)
+        tunings_hz = [frequency_of(capture, None) for capture in captures]
+        # Writers disagree on whether the captures count from core:offset or from 0.
+        offset = whole_field(fields, "core:offset")
+        first_index = offset if not captures or start_of(captures[0]) >= offset else 0
+        runs = runs_of(captures, first_index, layout.frame_bytes)
+        trailing_bytes = whole_field(fields, "core:trailing_bytes")
+    size = None
+    if file_bytes is not None:
+        end = file_bytes - trailing_bytes
+        runs = runs[:1] + [(start, byte) for start, byte in runs[1:] if byte <= end]
+        size = max(runs[-1][0] * layout.frame_bytes + end - runs[-1][1], 0)
+    recording = interleaved(path, file, layout, channel, size, runs)
+    recording.sample_rate_hz, recording.metadata = rate_hz, fields
+    recording.captures, recording.annotations = described["captures"], described["annotations"]
+    recording.first_index, recording.trailing_bytes = first_index, trailing_bytes
+    recording.frequency_hz = tunings_hz[0] if captures else None
+    if channel is None and layout.channels == 2 and not layout.is_complex:
+        fault = f"the two real channels of {path} are taken as I and Q"
+        recording.notes.append(Message(fault, "For one alone, give {channel}", channel=0))
+    if size != 0 and layout.channels == 1:
+        first_run_bytes = runs[1][0] * layout.frame_bytes if runs[1:] else size
+        data = probe(file, runs[0][1], first_run_bytes)
+        recording.notes += sample_types.check_type(path, data, name)
     return recording

@@ -1,19 +1,21 @@
 """An open recording, whatever file it is in."""
 
-from collections.abc import Callable, Iterator, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from synclib._arrays import Array, ComplexArray
+from synclib._arrays import ComplexArray
 from synclib.errors import InputError, Message
+from synclib.recording.captures import frequency_of, start_of
 
 
 @dataclass
 class Recording:
-    """Complex samples in a file. Nothing is read until it is asked for.
+    """Samples in a file or a pipe. Nothing is read until it is asked for.
 
     :func:`open_recording` makes one. It can be read until that ``with`` statement ends.
 
@@ -22,15 +24,36 @@ class Recording:
     path : Path
         The file, as messages name it.
     count : int
-        The number of samples.
+        The number of samples. For a stream, it is the number that have gone by so far.
     fetch : callable
-        ``fetch(start, count)`` returns complex samples of shape ``(count,)``, with no checks.
+        ``fetch(start, count)`` returns up to ``count`` complex samples, with no checks. It returns
+        none only at the end.
     sample_rate_hz : float, optional
         The sample rate in hertz, if it is known.
     notes : list of str, optional
         Warnings about the file.
     metadata : mapping, optional
         The global fields of a SigMF file.
+    is_stream : bool, optional
+        Whether the samples come through a pipe, which is read once and in order.
+    is_real : bool, optional
+        Whether the samples are real. They are still read as complex numbers.
+    frequency_hz : float, optional
+        The frequency in hertz that the radio was tuned to at the start, if it is known.
+    breaks : sequence of int, optional
+        The position of the first sample after each retune or gap that the file declares.
+    captures, annotations : sequence of mapping, optional
+        The captures and the annotations of a SigMF file, as it gives them.
+    first_index : int, optional
+        The index that the captures and annotations give to the sample at position 0.
+    sample_type : str, optional
+        The stored type as SigMF names it, such as ``"ci16_le"``, if SigMF has a name for it.
+    channels : int, optional
+        The number of channels of that type that are stored.
+    data_path : Path, optional
+        The file that holds the samples uncompressed and in time order, if there is one.
+    header_bytes, trailing_bytes : int, optional
+        The bytes of that file before the first sample and after the last.
 
     See Also
     --------
@@ -48,14 +71,30 @@ class Recording:
 
     path: Path
     count: int
-    """The number of samples."""
+    """The number of samples. For a stream, it is the number that have gone by so far."""
     fetch: Callable[[int, int], ComplexArray] = field(repr=False)
     sample_rate_hz: float | None = None
     """The rate that the caller gave, or else the one that the file states."""
     notes: list[str] = field(default_factory=list)
-    """Warnings about the file, for its owner."""
+    """Warnings about the file, for its owner. A stream may add more while it is read."""
     metadata: Mapping[str, Any] = field(default_factory=dict)
     """The global fields of a SigMF file."""
+    is_stream: bool = False
+    """Whether the samples come through a pipe, which is read once and in order."""
+    is_real: bool = False
+    """Whether the samples are real. They are still read as complex numbers."""
+    frequency_hz: float | None = None
+    """The frequency that the radio was tuned to at the start, if it is known."""
+    breaks: Sequence[int] = ()
+    """The position of the first sample after each retune or gap that the file declares."""
+    captures: Sequence[Mapping[str, Any]] = field(default_factory=list, repr=False)
+    annotations: Sequence[Mapping[str, Any]] = field(default_factory=list, repr=False)
+    first_index: int = 0
+    sample_type: str | None = None
+    channels: int = 1
+    data_path: Path | None = None
+    header_bytes: int = 0
+    trailing_bytes: int = 0
 
     def known_rate_hz(self) -> float:
         """Return the sample rate, or an error if nobody gave one."""
@@ -65,11 +104,21 @@ class Recording:
             raise InputError(Message(fault, remedy, sample_rate_hz=1_920_000))
         return self.sample_rate_hz
 
+    def frequency_at(self, position: int) -> float | None:
+        """Return the frequency in hertz that the radio was tuned to at a sample, if it is known."""
+        frequency_hz = self.frequency_hz
+        for capture in sorted(self.captures, key=start_of):
+            if start_of(capture) <= self.first_index + position:
+                frequency_hz = frequency_of(capture, frequency_hz)
+        return frequency_hz
+
     def read(self, start: int = 0, count: int | None = None) -> ComplexArray:
         """Read consecutive samples.
 
         A signed integer of :math:`b` bits is divided by :math:`2^{b-1}`, so full scale is ±1. An
         unsigned one first has :math:`2^{b-1}` taken off. Floats keep their values.
+
+        A stream is read forwards only. The call waits for ``count`` samples, or for the end.
 
         Parameters
         ----------
@@ -87,69 +136,87 @@ class Recording:
         Raises
         ------
         InputError
-            If ``start`` is outside the file, or a sample is NaN or infinite.
+            If ``start`` is outside the file or has gone by in a stream, or a sample is NaN or
+            infinite.
 
         Examples
         --------
         >>> Recording(Path("ones"), 5, lambda start, count: np.ones(count, complex)).read(3, 10)
         array([1.+0.j, 1.+0.j])
         """
-        if not 0 <= start < self.count:
-            raise InputError(
-                f"{self.path} has {self.count:,} samples, so none is at position {start:,}"
-            )
-        count = self.count - start if count is None else min(count, self.count - start)
-        values = self.fetch(start, count)
-        if len(values) < count:
-            raise InputError(f"{self.path} ends early, at sample {start + len(values):,}")
-        if not (good := np.isfinite(values)).all():
-            raise InputError(
-                f"{self.path} holds NaN or infinity, first at sample {start + good.argmin():,}"
-            )
+        wanted = self._wanted(start, count)
+        if not wanted:
+            return np.zeros(0, np.complex64)
+        if self.is_stream:
+            return np.concatenate(list(self.blocks(wanted, start, wanted)))
+        values = self._piece(start, wanted)
+        if (done := len(values)) < wanted:  # Joining the pieces would need twice the memory.
+            values = np.pad(values, (0, wanted - done))
+        while done < wanted:
+            piece = self._piece(start + done, wanted - done)
+            values[done : done + len(piece)] = piece
+            done += len(piece)
         return values
 
-    def blocks(self, size: int) -> Iterator[ComplexArray]:
-        """Read the whole recording, one block at a time.
+    def blocks(self, size: int, start: int = 0, count: int | None = None) -> Iterator[ComplexArray]:
+        """Read consecutive samples, one block at a time.
 
         Parameters
         ----------
         size : int
             The samples in each block.
+        start : int, optional
+            The position of the first sample, from 0.
+        count : int, optional
+            The most samples to read. By default, all the rest.
 
         Returns
         -------
         iterator of ndarray of complex, shape (size,)
-            The blocks in order, scaled as by :meth:`read`. The last may be shorter.
+            The blocks in order, scaled as by :meth:`read`. The last may be shorter. So may any
+            block of a stream, whose samples are handed on as soon as they arrive.
 
         Examples
         --------
         >>> ones = Recording(Path("ones"), 5, lambda start, count: np.ones(count, complex))
         >>> [block.shape for block in ones.blocks(3)]
         [(3,), (2,)]
+        >>> [block.shape for block in ones.blocks(3, start=1, count=2)]
+        [(2,)]
         """
-        return (self.read(start, size) for start in range(0, self.count, size))
+        if size < 1:
+            raise InputError(f"a block must have at least 1 sample, not {size}")
+        position, end = start, start + self._wanted(start, count)
+        read = self._piece if self.is_stream else self.read
+        while position < end and len(block := read(position, min(size, end - position))):
+            position += len(block)
+            yield block
+        if position == start < end:
+            raise self._outside(start)
 
+    def _wanted(self, start: int, count: int | None) -> int:
+        """Check a request, and return the most samples that it can give."""
+        if count is not None and count < 0:
+            raise InputError(f"the number of samples to read cannot be {count:,}")
+        if start < 0 or (start >= self.count and not self.is_stream):
+            raise self._outside(start)
+        if self.is_stream and start < self.count:
+            raise InputError(f"{self.path} can be read only once, and sample {start:,} has gone by")
+        left = sys.maxsize if self.is_stream else self.count - start
+        return left if count is None else min(count, left)
 
-def to_complex(pairs: Array) -> ComplexArray:
-    """Turn I and Q, on the last axis, into complex samples. Integers are scaled to ±1."""
-    kind, size = pairs.dtype.kind, pairs.dtype.itemsize
-    with np.errstate(invalid="ignore"):  # Recording.read reports any NaN.
-        values: Array = np.array(pairs, np.float64 if size > 4 else np.float32, order="C")
-    if kind != "f":
-        values *= 2.0 ** (1 - 8 * size)
-        values -= kind == "u"
-    return np.asarray(values.view(f"c{2 * values.itemsize}")[..., 0])
+    def _outside(self, start: int) -> InputError:
+        return InputError(
+            f"{self.path} has {self.count:,} samples, so none is at position {start:,}"
+        )
 
-
-def interleaved(path: Path, file: IO[bytes], part: np.dtype, first: int, size: int) -> Recording:
-    """Describe ``size`` bytes of I and Q in turn, from the byte ``first`` of an open file."""
-    count, spare = divmod(size, 2 * part.itemsize)
-
-    def fetch(start: int, wanted: int) -> ComplexArray:
-        file.seek(first + 2 * part.itemsize * start)
-        data = file.read(2 * part.itemsize * wanted)
-        parts = np.frombuffer(data, part, len(data) // (2 * part.itemsize) * 2)
-        return to_complex(parts.reshape(-1, 2))
-
-    notes = [f"the last sample of {path} is cut short, and is left out"] if spare else []
-    return Recording(path, count, fetch, notes=notes)
+    def _piece(self, start: int, count: int) -> ComplexArray:
+        """Fetch once, and check what comes."""
+        values = self.fetch(start, count)
+        if not len(values) and not self.is_stream:
+            raise InputError(f"{self.path} ends early, at sample {start:,}")
+        if not (good := np.isfinite(values)).all():
+            raise InputError(
+                f"{self.path} holds NaN or infinity, first at sample {start + good.argmin():,}"
+            )
+        return values

@@ -111,11 +111,9 @@ def test_sigmf_integers_agree_with_the_sigmf_package(tmp_path, datatype):
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"core:datatype": "rf32_le"}, "real samples"),
         ({"core:datatype": "complex"}, "faulty SigMF"),
         ({"core:datatype": 5}, "not SigMF"),
         ({"core:datatype": "ci16_le"}, "looks like cf32"),
-        ({"core:num_channels": 2}, "2 channels"),
         ({"core:sample_rate": "fast"}, "core:sample_rate"),
         ({"core:sample_rate": 0}, "sample rate of 0"),
         ({"core:dataset": "gone.bin"}, "gone.bin is missing"),
@@ -186,11 +184,9 @@ def test_a_npy_file_with_a_cut_last_sample(tmp_path):
         ("a.bin", lambda p: p.write_bytes(b"1234"), "Give sample_type"),
         ("a.wav", lambda p: p.write_bytes(b"1234"), "no .wav header"),
         ("a.wav", lambda p: p.write_bytes(b"RIFF1234WAVE"), "damaged WAV"),
-        ("a.wav", lambda p: soundfile.write(p, PAIRS[:, 0], 8000), "two channels"),
         ("a.sigmf", lambda p: p.write_bytes(b"1234"), "damaged archive"),
         ("a.sigmf-data", lambda p: p.write_bytes(b"1234"), "needs a.sigmf-meta"),
         ("a.sigmf-meta", lambda p: p.write_text("[1"), "not SigMF"),
-        ("a.npy", lambda p: np.save(p, PAIRS[:, 0]), "complex samples"),
         ("a.npy", lambda p: np.save(p, np.array([{}, {}])), "numbers"),
         ("a.npy", lambda p: np.save(p, SIGNAL[:0]), "is empty"),
         ("a.cf32", lambda p: np.append(NOISE, np.nan).astype("c8").tofile(p), "NaN.* 20,000"),

@@ -1,0 +1,97 @@
+"""What the captures of a SigMF file declare: retunes, gaps, and headers among the samples."""
+
+import re
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from synclib.inputs.numbers import read_bounded, read_hertz
+
+Capture = Mapping[str, Any]
+_CLOCK_ERROR = 1e-4
+"""How far the clock that gave the times may disagree with the sample clock."""
+_MAX_LISTED = 3
+
+
+def whole_field(fields: Mapping[str, Any], name: str, default: int = 0) -> int:
+    """Read a field that counts something."""
+    value = fields.get(name)
+    return default if value is None else int(read_bounded(name, value, int, 0, 2**64))
+
+
+def start_of(capture: Capture) -> int:
+    """Return the index of a capture's first sample."""
+    return whole_field(capture, "core:sample_start")
+
+
+def frequency_of(capture: Capture, default: float | None) -> float | None:
+    """Return the frequency in hertz that the radio was tuned to."""
+    value = capture.get("core:frequency")
+    return default if value is None else read_hertz("core:frequency", value)
+
+
+def runs_of(
+    captures: Sequence[Capture], first_index: int, frame_bytes: int
+) -> list[tuple[int, int]]:
+    """Return the first sample and the first byte of each run of samples between headers."""
+    runs, skipped = {0: 0}, 0
+    for number, capture in enumerate(captures):
+        if header_bytes := whole_field(capture, "core:header_bytes"):
+            start = start_of(capture) - first_index if number else 0
+            skipped += header_bytes
+            runs[start] = skipped + start * frame_bytes
+    return list(runs.items())
+
+
+def find_breaks(
+    captures: Sequence[Capture], first_index: int, sample_rate_hz: float | None
+) -> dict[int, str]:
+    """Return each position at which the samples do not follow on, and say what happens there."""
+    breaks: dict[int, str] = {}
+    tuned_hz: float | None = None
+    lost, dated = 0, None
+    for capture in captures:
+        start, events = start_of(capture), []
+        previous_hz, tuned_hz = tuned_hz, frequency_of(capture, tuned_hz)
+        if previous_hz is not None and previous_hz != tuned_hz:
+            events.append(f"a retune from {previous_hz:,.12g} to {tuned_hz:,.12g} Hz")
+        lost_before, lost = lost, whole_field(capture, "core:global_index", start + lost) - start
+        is_dated = _time_of(capture) is not None
+        if lost != lost_before:
+            events.append(f"a gap of {lost - lost_before:,} samples")
+            dated = None
+        elif dated and sample_rate_hz and (gap_s := _gap_s(dated, capture, sample_rate_hz)):
+            events.append(f"a gap of {gap_s:.4g} s")
+        dated = capture if is_dated else dated
+        if events and start > max(first_index, start_of(captures[0])):
+            breaks[start - first_index] = " and ".join(events)
+    return breaks
+
+
+def describe_breaks(path: Path, breaks: Mapping[int, str]) -> str:
+    """Word the warning for some breaks."""
+    listed = [f"{event} at sample {position:,}" for position, event in breaks.items()]
+    if len(listed) > _MAX_LISTED:
+        listed[_MAX_LISTED:] = [f"and {len(listed) - _MAX_LISTED:,} more"]
+    return f"{path} is not one continuous signal: it declares {'; '.join(listed)}"
+
+
+def _time_of(capture: Capture) -> datetime | None:
+    try:
+        time = datetime.fromisoformat(capture["core:datetime"])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return time if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+def _gap_s(earlier: Capture, later: Capture, sample_rate_hz: float) -> float:
+    """Return the time between two captures that their samples do not fill, if it is measurable."""
+    began, ended = _time_of(earlier), _time_of(later)
+    if not began or not ended:
+        return 0.0
+    filled_s = (start_of(later) - start_of(earlier)) / sample_rate_hz
+    gap_s = (ended - began).total_seconds() - filled_s
+    decimals = re.findall(r"\.(\d{1,6})", f"{earlier['core:datetime']} {later['core:datetime']}")
+    step_s = 10.0 ** -max(map(len, decimals), default=0)
+    return gap_s if abs(gap_s) >= step_s + 1 / sample_rate_hz + _CLOCK_ERROR * filled_s else 0.0

@@ -1,0 +1,88 @@
+"""The sample type, rate and frequency in the names that recorders give to their files."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from synclib.inputs.numbers import read_hertz
+from synclib.recording import sample_types
+
+_DECIMAL = r"\d{1,12}(?:\.\d{1,12})?"
+_URH = r"\d{1,3}(?:[_.]\d{1,3})?[KkMG]?"
+_EXPONENT = rf"{_DECIMAL}(?:e\+?0?\d|e\+?10)?"
+_PATTERNS = {
+    # gqrx_20250101_120000_433920000_250000_fc.raw
+    "gqrx": r"gqrx_\d{8}_\d{6}_(?P<frequency>\d{1,12})_(?P<rate>\d{1,10})_fc",
+    # g001_433.92M_250k.cu8
+    "rtl_433": rf"(?:^|_)(?P<frequency>{_DECIMAL}M)(?:Hz)?_(?P<rate>{_DECIMAL}k)(?:sps)?(?![^\W_])",
+    # HackRF-20250101_120000-433_92MHz-2MSps-2MHz.complex16s
+    "URH": rf"(?:^|-)(?P<frequency>{_URH})Hz-(?P<rate>{_URH})Sps",
+    # name-f4.339200e+08-s2.000000e+06-t20250101120000.cfile
+    "osmocom_fft": rf"\w-f(?P<frequency>{_EXPONENT})-s(?P<rate>{_EXPONENT})(?:-|\.\D)",
+    # SDRSharp_20250101_120000Z_433920000Hz_IQ.wav, HDSDR_20250101_120000Z_7100kHz_RF.wav
+    "SDR#": r"^SDRSharp_\d{8}_\d{6}Z?_(?P<frequency>\d{1,11}k?)Hz",
+    "HDSDR": r"^HDSDR_\d{8}_\d{6}Z?_(?P<frequency>\d{1,11}k?)Hz",
+    "SDRuno": r"^SDRuno_\d{8}_\d{6}Z?_(?P<frequency>\d{1,11}k?)Hz",
+    "SDR++": r"^baseband_(?P<frequency>\d{1,12})Hz_",
+}
+
+
+@dataclass
+class NameFacts:
+    """What a name says. It keeps a list of what is taken, for the note that must say so."""
+
+    recorder: str | None
+    sample_type: str | None
+    sample_rate_hz: float | None
+    frequency_hz: float | None
+    taken: list[str] = field(default_factory=list)
+
+    def take_type(self) -> str | None:
+        """Use the sample type."""
+        if self.sample_type:
+            self.taken.append(f"the sample type {self.sample_type}")
+        return self.sample_type
+
+    def take_rate_hz(self) -> float | None:
+        """Use the sample rate."""
+        if self.sample_rate_hz:
+            self.taken.append(f"a rate of {self.sample_rate_hz:,.10g} Hz")
+        return self.sample_rate_hz
+
+    def take_frequency_hz(self) -> float | None:
+        """Use the frequency that the radio was tuned to."""
+        if self.frequency_hz:
+            self.taken.append(f"a frequency of {self.frequency_hz:,.12g} Hz")
+        return self.frequency_hz
+
+    def notes(self, path: Path) -> list[str]:
+        """Say what was taken. An extension that spells its type, such as ``.cu8``, is no guess."""
+        if not self.recorder or not self.taken:
+            return []
+        *others, last = self.taken
+        listed = f"{', '.join(others)} and {last} are" if others else f"{last} is"
+        return [f"{listed} taken from the name of {path}, read as {self.recorder} writes it"]
+
+
+def read_name(path: Path) -> NameFacts:
+    """Read a file's name.
+
+    >>> facts = read_name(Path("g001_433.92M_250k.cu8"))
+    >>> facts.recorder, facts.sample_type, facts.sample_rate_hz, facts.frequency_hz
+    ('rtl_433', 'cu8', 250000.0, 433920000.0)
+    """
+    extension = path.suffix.lower()[1:]
+    sample_type = sample_types.NAMES.get(extension)
+    for recorder, pattern in _PATTERNS.items():
+        if match := re.search(pattern, path.name):
+            if recorder == "gqrx" and extension == "raw":
+                sample_type = "cf32"
+            rate_hz = _hertz(match.groupdict().get("rate"))
+            return NameFacts(recorder, sample_type, rate_hz, _hertz(match["frequency"]))
+    is_urh = re.fullmatch(r"complex(16|32)[su]", extension)
+    return NameFacts("URH" if is_urh else None, sample_type, None, None)
+
+
+def _hertz(text: str | None) -> float | None:
+    """URH writes an underscore for the decimal point. A zero says nothing."""
+    return read_hertz("the number in the name", text.replace("_", ".")) or None if text else None
