@@ -23,7 +23,7 @@ _META, _DATA = ".sigmf-meta", ".sigmf-data"
 def open_pair(path: Path, sample_type: str | None, channel: Channel, files: ExitStack) -> Recording:
     """Open a pair by the name of either file. ``sample_type`` overrides the stated type."""
     meta = path.with_suffix(_META)
-    described = _describe(meta, read_text(meta, MAX_METADATA_BYTES, "SigMF metadata", "UTF-8"))
+    described = parse_metadata(meta, read_text(meta, MAX_METADATA_BYTES, "SigMF metadata", "UTF-8"))
     data = meta.with_name(_data_name(meta.name, described))
     if not data.exists():
         raise InputError(f"{meta} has no samples: {data.name} is missing")
@@ -56,7 +56,7 @@ def open_archive(
     member, size = by_name[metas[0]]
     if size > MAX_METADATA_BYTES:
         raise InputError(f"the metadata in {path} is over {MAX_METADATA_BYTES:,} bytes")
-    described = _describe(path, extract(member).read())
+    described = parse_metadata(path, extract(member).read())
     data = metas[0].with_name(_data_name(metas[0].name, described))
     if data not in by_name:
         raise InputError(f"{path} has no samples: {data.name} is missing")
@@ -66,7 +66,7 @@ def open_archive(
     )
 
 
-def _describe(path: Path, text: str | bytes) -> dict[str, Any]:
+def parse_metadata(path: Path, text: str | bytes) -> dict[str, Any]:
     """Return the metadata, with each of its three parts present and of the right form."""
     try:
         described: dict[str, Any] = json.loads(text)

@@ -1,0 +1,111 @@
+import json
+import os
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+from scipy.io import wavfile
+
+from synclib.errors import InputError
+from synclib.recording import open_recording
+from synclib.recording.annotations import Annotations
+from synclib.recording.marks import Mark
+
+SAMPLES = (np.arange(400) % 50 / 64).astype("f4").view("c8")
+THEIRS = {"core:sample_start": 150, "core:label": "Müller's door", "lab:seen": [1, 2]}
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    SAMPLES.tofile("raw.cf32")
+    SAMPLES.tofile("pair.sigmf-data")
+    fields = {"core:datatype": "cf32_le", "core:sample_rate": 1e6, "core:version": "1.2.0"}
+    fields["core:extensions"] = [{"name": "lab", "version": "1.0.0", "optional": True}]
+    captures = [
+        {"core:sample_start": 0, "core:frequency": 433e6},
+        {"core:sample_start": 100, "core:frequency": 868e6},
+    ]
+    document = {"global": fields | {"lab:roof": "north"}, "captures": captures}
+    Path("pair.sigmf-meta").write_text(json.dumps(document | {"annotations": [THEIRS]}))
+
+
+def annotate(source, path, starts=(20,), searched=range(200), generator="test", inputs=()):
+    with open_recording(source, sample_rate_hz=1e6) as recording:
+        annotations = Annotations(Path(path), recording, generator, inputs)
+        for start in starts:
+            annotations.add(Mark(start, 10, -1e3, 2e3, "word"))
+        annotations.write(searched)
+    return json.loads(annotations.path.read_text())
+
+
+def starts_in(document):
+    return [entry["core:sample_start"] for entry in document["annotations"]]
+
+
+@pytest.mark.parametrize("name", ["out.sigmf-meta", "new/folder/out"])
+@pytest.mark.parametrize("source", ["raw.cf32", "pair.sigmf-meta", "array.npy", "sound.wav"])
+def test_the_annotations_are_valid_and_lead_to_the_samples(source, name):
+    np.save("array.npy", SAMPLES)
+    wavfile.write("sound.wav", 10**6, SAMPLES.view("f4").reshape(-1, 2))
+    document = annotate(source, name)
+    sigmf.validate.validate(document)
+    assert starts_in(document)[0] == 20
+    with open_recording(Path(name).with_suffix(".sigmf-meta")) as recording:
+        assert np.array_equal(recording.read(), SAMPLES)
+
+
+def test_the_sigmf_library_reads_a_raw_file_by_its_annotations():
+    annotate("raw.cf32", "raw.sigmf-meta")
+    assert np.array_equal(sigmf.fromfile("raw.sigmf-meta").read_samples(), SAMPLES)
+
+
+def test_a_recordings_own_metadata_only_gains_annotations():
+    before = json.loads(Path("pair.sigmf-meta").read_text())
+    after = annotate("pair.sigmf-data", "pair.sigmf-meta", [20, 180])
+    first, theirs, last = after["annotations"]
+    assert after | {"annotations": [theirs]} == before
+    assert (first["core:freq_lower_edge"], last["core:freq_upper_edge"]) == (432.999e6, 868.002e6)
+
+
+def test_a_search_replaces_only_its_own_annotations_in_its_own_span():
+    annotate("pair.sigmf-meta", "pair.sigmf-meta", [20, 120])
+    annotate("pair.sigmf-meta", "pair.sigmf-meta", [130], generator="another preamble")
+    document = annotate("pair.sigmf-meta", "pair.sigmf-meta", [110], range(100, 200))
+    assert starts_in(document) == [20, 110, 130, 150]
+
+
+def test_an_archive_gets_metadata_alone():
+    with tarfile.open("packed.sigmf", "w") as archive:
+        archive.add("pair.sigmf-meta")
+        archive.add("pair.sigmf-data")
+    annotate("packed.sigmf", "out.sigmf-meta")
+    document = annotate("packed.sigmf", "out.sigmf-meta", [30])
+    sigmf.validate.validate(document)
+    assert (document["global"]["core:metadata_only"], starts_in(document)) == (True, [30, 150])
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [
+        ("raw.cf32", "ends in .sigmf-meta"),
+        ("pair.sigmf-meta", "describes another recording"),
+        ("orphan.sigmf-meta", "is another recording"),
+        ("soft.sigmf-meta", "is an input"),
+        ("hard.sigmf-meta", "is an input"),
+        ("word.sigmf-meta", "is an input"),
+        ("notes.sigmf-meta", "is not SigMF metadata"),
+        ("raw.cf32/out.sigmf-meta", "is not a folder"),
+    ],
+)
+def test_nothing_else_is_overwritten(path, message, snapshot, tmp_path):
+    Path("soft.sigmf-meta").symlink_to("raw.cf32")
+    os.link("raw.cf32", "hard.sigmf-meta")
+    for name in ("orphan.sigmf-data", "notes.sigmf-meta", "word.sigmf-meta"):
+        Path(name).write_text("precious")
+    before = snapshot(tmp_path)
+    with pytest.raises(InputError, match=message):
+        annotate("raw.cf32", path, inputs=[Path("word.sigmf-meta")])
+    assert snapshot(tmp_path) == before
