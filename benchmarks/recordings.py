@@ -8,9 +8,9 @@ from pathlib import Path
 
 from synclib import lte
 from synclib.book.tables import markdown_table
-from synclib.lte.span import read_span
 from synclib.montecarlo import mean
 from synclib.recording import open_recording
+from synclib.recording.span import read_span
 from synclib.standards import LTE_ROOTS
 from synclib.studies.on_air import measure
 
@@ -55,7 +55,7 @@ def main(folder: Path) -> None:
             continue
         rate_hz = 19.2e6 if "_s19.2_" in name else 1.92e6
         with open_recording(folder / name, sample_rate_hz=rate_hz, sample_type=kind) as file:
-            span = read_span(file, 0, 0.16)
+            span = read_span(file, 0, 0.16, lte.LIMITS)
         result = lte.scan(span.signal, sample_rate_hz=rate_hz)
         found = {cell.pci: cell for cell in result.cells}
         short = f"`{name.split('_')[0]}`"

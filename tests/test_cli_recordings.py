@@ -52,7 +52,7 @@ def test_scan_says_how_close_it_came(cli):
     status, output, messages = cli("scan", "noise.cf32", "--rate", "1.92M", "--json")
     report = json.loads(output)
     assert (status, report["cells"]) == (0, [])
-    assert f"scored {report['best_rejected']['score']:.2f}" in messages
+    assert f"scored {report['best_rejected']['score']:#.2g}" in messages
     assert "--max-cfo" in messages
 
 

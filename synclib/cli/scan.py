@@ -2,82 +2,187 @@
 
 import argparse
 import json
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from synclib.cli.recordings import declare_file, number, open_file, rounded, warn
+from synclib.cli.recordings import declare_file, hertz, number, open_file, rounded, warn
+from synclib.cli.standards import STANDARDS, Standard
 from synclib.cli.terminal import row, tell, worded
+from synclib.errors import InputError, Message, unknown_name
 from synclib.inputs.numbers import read_hertz, read_seconds
 
 if TYPE_CHECKING:
-    pass
+    from synclib.front_end import Limits, Scan
+    from synclib.recording.span import Span
 
-_CELL_HEADER = ("PCI", "Duplex", "  Prefix", "Offset (Hz)", "Frame start", "Score", "Power (dB)")
+_QUIET_S = 2.0
+"""The time between two reports of progress, and before the first."""
 
 
 def declare(scan: argparse.ArgumentParser) -> None:
     """Declare the arguments of the command."""
+
+    def defaults(setting: Callable[[Standard], str]) -> str:
+        return ", ".join(f"{setting(standard)} for {key}" for key, standard in STANDARDS.items())
+
     declare_file(scan)
     add = scan.add_argument
+    durations = defaults(lambda standard: standard.duration)
+    offsets = defaults(lambda standard: standard.max_cfo or "the whole band")
+    add("--standard", metavar="NAME", default="lte", help=f"{', '.join(STANDARDS)}; default: lte")
     add("--start", metavar="TIME", default="0", help="where the span starts; default: 0 s")
-    add("--duration", metavar="TIME", default="160ms", help="its length; default: 160ms")
-    add("--max-cfo", metavar="HZ", default="150k", help="the largest offset; default: 150k")
+    add("--duration", metavar="TIME", help=f"its length; default: {durations}")
+    add("--centre", "--center", metavar="HZ", default="0", help="the channel's place; default: 0")
+    add("--max-cfo", metavar="HZ", help=f"the largest offset from there; default: {offsets}")
     add("--max-ppm", metavar="PPM", default="125", help="clock error; default: 125")
     add("--false-alarm-rate", metavar="P", default="1e-4", help="default: 1e-4 a scan")
 
 
 def scan(options: argparse.Namespace) -> None:
-    """Find the LTE cells in a recording."""
-    from synclib import lte
-    from synclib.lte.span import closest_miss, read_span, remedies
+    """Find the LTE, NR or W-CDMA cells in a recording."""
+    from synclib.front_end import closest_miss, is_real
+    from synclib.inputs.workers import count_workers
+    from synclib.recording.span import read_span
 
-    max_cfo_hz = read_hertz("--max-cfo", options.max_cfo)
+    if (key := options.standard.lower().replace("-", "")) not in STANDARDS:
+        raise unknown_name("standard", options.standard, STANDARDS)
+    standard, package = STANDARDS[key], import_module(f"synclib.{key}")
     start_s = read_seconds("--start", options.start)
-    duration_s = read_seconds("--duration", options.duration)
-    max_clock_ppm = number("--max-ppm", options.max_ppm)
-    false_alarm_rate = number("--false-alarm-rate", options.false_alarm_rate)
+    duration_s = read_seconds("--duration", _given(options.duration, standard.duration))
+    settings: dict[str, Any] = {
+        "centre_hz": read_hertz("--centre", options.centre),
+        "max_cfo_hz": hertz("--max-cfo", _given(options.max_cfo, standard.max_cfo)),
+        "max_clock_ppm": number("--max-ppm", options.max_ppm),
+        "false_alarm_rate": number("--false-alarm-rate", options.false_alarm_rate),
+    }
+    if standard.is_threaded:
+        settings["workers"] = count_workers(None)
     with open_file(options) as recording:
-        warn(recording.notes)
-        span = read_span(recording, start_s, duration_s)
-    result = lte.scan(
-        span.signal,
-        sample_rate_hz=span.sample_rate_hz,
-        max_cfo_hz=max_cfo_hz,
-        max_clock_ppm=max_clock_ppm,
-        false_alarm_rate=false_alarm_rate,
-    )
-    notes = []
+        whole = read_span(recording, start_s, duration_s, package.LIMITS)
+    warn(recording.notes)
+    if settings["max_cfo_hz"] is None and is_real(whole.signal):
+        # The negative frequencies of real samples only mirror the positive ones.
+        middle_hz = whole.sample_rate_hz / 4
+        reach_hz = max(middle_hz - package.LIMITS.half_width_hz, 0)
+        settings |= {"centre_hz": middle_hz, "max_cfo_hz": reach_hz}
+
+    pieces = whole.pieces(list(recording.breaks), package.LIMITS.min_duration_s)
+    span, result = _first_with_cells(package.scan, pieces, settings)
+    notes = _cautions(whole, span, result)
+    warn(notes)
+
+    cells = [_entry(cell, span.first) for cell in result.cells]
+    if options.json:
+        report = {
+            "cells": cells,
+            "best_rejected": result.best_rejected and _entry(result.best_rejected, span.first),
+            "inverted": result.inverted,
+            "sample_rate_hz": span.sample_rate_hz,
+            "start": span.first,
+            "samples": len(span.signal),
+            "max_cfo_hz": settings["max_cfo_hz"],
+            "false_alarm_rate": settings["false_alarm_rate"],
+            "warnings": [worded(note) for note in (*recording.notes, *notes)],
+        }
+        print(json.dumps(report, indent=2))
+    elif cells:
+        header = list(standard.columns)
+        print("  ".join(header))
+        for cell in cells:
+            print(row([column(cell) for column in standard.columns.values()], header))
+    if not cells:
+        steps = _remedies(standard, package.LIMITS, whole, settings["max_cfo_hz"])
+        lines = [closest_miss(result, standard.name), "What to try:"]
+        (tell if options.json else print)("\n".join(lines + [f"- {worded(x)}" for x in steps]))
+
+
+def _given(text: str | None, default: Any) -> Any:
+    return default if text is None else text
+
+
+def _first_with_cells(
+    search: Callable[..., "Scan[Any]"], pieces: Sequence["Span"], settings: dict[str, Any]
+) -> tuple["Span", "Scan[Any]"]:
+    """Scan the unbroken pieces of a span in turn. Return the first with a cell, or the longest."""
+    if not pieces:
+        fault = "between its retunes and gaps, every piece of the span is too short to scan"
+        raise InputError(Message(fault, "Choose another part with {start_s}", start_s=None))
+    shared = settings | {"false_alarm_rate": settings["false_alarm_rate"] / len(pieces)}
+    report, empty = _progress(len(pieces)), []
+    for piece in pieces:
+        result = search(
+            piece.signal,
+            sample_rate_hz=piece.sample_rate_hz,
+            progress=lambda share: report(len(empty) + share),
+            **shared,
+        )
+        if result.cells:
+            return piece, result
+        empty.append((piece, result))
+    return max(empty, key=lambda scanned: len(scanned[0].signal))
+
+
+def _progress(total: float) -> Callable[[float], None]:
+    """Return a function that says now and then how much of a long scan is done."""
+    due = time.monotonic() + _QUIET_S
+
+    def report(done: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due and done < total:
+            due = time.monotonic() + _QUIET_S
+            tell(f"{done / total:.0%} scanned")
+
+    return report
+
+
+def _entry(cell: Any, first: int) -> dict[str, Any]:
+    """Round a cell's fields, and count its positions from the start of the recording."""
+    fields = rounded(asdict(cell))
+    for name, value in fields.items():
+        if name.endswith("_start"):
+            fields[name] = first + value
+        elif name.endswith("_starts"):
+            fields[name] = [first + start for start in value]
+    return fields
+
+
+def _cautions(whole: "Span", span: "Span", result: "Scan[Any]") -> list[str]:
+    """List the warnings about a result, which is from one piece of the ``whole`` span."""
+    notes: list[str] = []
+    if result.cells and len(span.signal) < len(whole.signal):
+        end = span.first + len(span.signal)
+        fault = f"the results are from samples {span.first:,} to {end - 1:,}, which are unbroken"
+        remedy = "Scan what follows with {start_s}" * (end < whole.first + len(whole.signal))
+        notes.append(Message(fault, remedy, start_s=f"{end / span.sample_rate_hz:.12g}"))
     if result.inverted:
         notes.append(
             "the spectrum is inverted, as when I and Q are swapped. The results are those of the "
             "corrected signal"
         )
-    warn(notes)
+    return notes
 
-    def entry(cell: lte.Cell) -> dict[str, Any]:
-        return rounded(asdict(cell)) | {"frame_start": span.first + cell.frame_start}
 
-    cells = [entry(cell) for cell in result.cells]
-    if options.json:
-        report = {
-            "cells": cells,
-            "best_rejected": result.best_rejected and entry(result.best_rejected),
-            "inverted": result.inverted,
-            "sample_rate_hz": span.sample_rate_hz,
-            "start": span.first,
-            "samples": len(span.signal),
-            "max_cfo_hz": max_cfo_hz,
-            "false_alarm_rate": false_alarm_rate,
-            "warnings": [*map(worded, recording.notes), *notes],
-        }
-        print(json.dumps(report, indent=2))
-    elif cells:
-        print("  ".join(_CELL_HEADER))
-        for cell in cells:
-            kind = cell["pci"], cell["duplex"], cell["cp"]
-            place = f"{cell['cfo_hz']:+.0f}", cell["frame_start"]
-            strength = f"{cell['score']:.2f}", f"{cell['power_db']:.1f}"
-            print(row([*kind, *place, *strength], _CELL_HEADER))
-    if not cells:
-        steps = [f"- {worded(step)}" for step in remedies(span, max_cfo_hz)]
-        (tell if options.json else print)("\n".join([closest_miss(result), "What to try:", *steps]))
+def _remedies(
+    standard: Standard, limits: "Limits", span: "Span", max_cfo_hz: float | None
+) -> list[str]:
+    """List what to try after a scan that found no cell."""
+    elsewhere = "Scan elsewhere in the file, with {start_s}."
+    if len(span.signal) < 0.999 * standard.longer_s * span.sample_rate_hz:
+        elsewhere = (
+            "Scan for longer, as with {duration_s}, or elsewhere in the file with {start_s}."
+        )
+    steps = [
+        f"Check the sample rate ({span.sample_rate_hz:,.10g} Hz) and the sample type.",
+        *(Message("", step, centre_hz=None, max_cfo_hz=None) for step in standard.advice),
+        Message("", elsewhere, duration_s=standard.longer_s, start_s=None),
+    ]
+    if max_cfo_hz is not None and max_cfo_hz < limits.max_cfo_hz:
+        wider = f"Search beyond ±{max_cfo_hz / 1e3:g} kHz, as with {{max_cfo_hz}}."
+        widest_hz = min(limits.max_cfo_hz, span.sample_rate_hz / 2)
+        steps.append(Message("", wider, max_cfo_hz=round(widest_hz)))
+    if others := [key for key, other in STANDARDS.items() if other is not standard]:
+        steps.append(f"Look for another kind of cell, with --standard {' or '.join(others)}.")
+    return steps + span.gain_advice()

@@ -14,6 +14,7 @@ _FLAGS = {
     "channel": "--channel",
     "start_s": "--start",
     "duration_s": "--duration",
+    "centre_hz": "--centre",
     "max_cfo_hz": "--max-cfo",
     "out": "--out",
 }

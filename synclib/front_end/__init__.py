@@ -1,8 +1,9 @@
 """What the searches of a recording share: tuning, tone removal, folding, limits and the result."""
 
 from synclib.front_end.drift import Drift, cut_rows
-from synclib.front_end.limits import Limits
+from synclib.front_end.limits import Limits, is_real
 from synclib.front_end.result import Scan, closest_miss
+from synclib.front_end.threads import in_threads
 from synclib.front_end.tones import remove_tones
 from synclib.front_end.tuner import Band, band_in_time, low_pass, tune
 
@@ -14,6 +15,8 @@ __all__ = [
     "band_in_time",
     "closest_miss",
     "cut_rows",
+    "in_threads",
+    "is_real",
     "low_pass",
     "remove_tones",
     "tune",

@@ -3,13 +3,19 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from synclib._arrays import ComplexArray, normalised
-from synclib.errors import InputError
+from synclib._arrays import Array, ComplexArray, normalised
+from synclib.errors import InputError, Message
 
 MAX_SAMPLES = 2**27
 MAX_CLOCK_PPM = 500.0
+
+
+def is_real(signal: Array) -> bool:
+    """Tell whether only one of I and Q ever changes, so that the spectrum mirrors itself."""
+    return bool((signal.real != signal.real[0]).any() != (signal.imag != signal.imag[0]).any())
 
 
 @dataclass(frozen=True)
@@ -35,8 +41,8 @@ class Limits:
     ) -> ComplexArray:
         """Check all the arguments of a search, and return its signal at a moderate scale."""
         signal = normalised("signal", signal)
-        if signal.ndim != 1 or signal.dtype.kind != "c":
-            raise InputError("a scan needs one row of complex samples, with both I and Q")
+        if signal.ndim != 1:
+            raise InputError(f"a scan needs one row of samples, not an array of {signal.shape}")
         self.check_span(len(signal), sample_rate_hz)
         if not abs(centre_hz) <= (furthest_hz := max(sample_rate_hz / 2 - self.half_width_hz, 0)):
             raise InputError(
@@ -56,22 +62,40 @@ class Limits:
             raise InputError(
                 f"the false-alarm rate must be from 1e-30 to under 1, not {false_alarm_rate:g}"
             )
-        return signal
+        if abs(centre_hz) < self.half_width_hz and is_real(signal):
+            fault = (
+                "these are real samples, or their I or their Q never changes. Around 0 Hz a scan "
+                "needs complex ones, since a real signal there lies on its own mirror image"
+            )
+            remedy = (
+                f"If the cell is at an intermediate frequency of {self.half_width_hz / 1e3:g} kHz "
+                "or more, give that with {centre_hz}"
+            )
+            raise InputError(Message(fault, remedy, centre_hz=None))
+        return signal.astype(np.result_type(signal, np.complex64), copy=False)
 
-    def check_span(self, count: int, sample_rate_hz: float) -> None:
-        """Raise :class:`InputError` unless so many samples can be scanned at this rate."""
+    def most_samples(self, sample_rate_hz: float) -> int:
+        """Return the length of the longest span at this rate."""
+        return math.floor(min(MAX_SAMPLES, self.max_duration_s * sample_rate_hz))
+
+    def check_rate(self, sample_rate_hz: float) -> None:
+        """Raise :class:`InputError` unless a recording at this rate can hold a cell."""
         if not self.min_rate_hz * 0.999 <= sample_rate_hz < math.inf:
             raise InputError(
                 f"a scan needs a sample rate of at least {self.min_rate_hz / 1e6:g} MHz, not "
                 f"{sample_rate_hz:,.10g} Hz"
             )
+
+    def check_span(self, count: int, sample_rate_hz: float) -> None:
+        """Raise :class:`InputError` unless so many samples can be scanned at this rate."""
+        self.check_rate(sample_rate_hz)
         seconds = count / sample_rate_hz
         if seconds < 0.999 * self.min_duration_s:
             raise InputError(
                 f"the signal is too short: {count:,} samples last {1e3 * seconds:.3g} ms, and a "
                 f"scan needs at least {1e3 * self.min_duration_s:g} ms"
             )
-        if seconds > self.max_duration_s or count > MAX_SAMPLES:
+        if count > self.most_samples(sample_rate_hz):
             raise InputError(
                 f"the span is too long: {count:,} samples, or {seconds:.4g} s. The limits of a "
                 f"scan are {MAX_SAMPLES:,} samples and {self.max_duration_s:g} s"

@@ -1,15 +1,15 @@
 """Find every cell by successive interference cancellation: subtract the surest, and look again."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, FloatArray, normalised
+from synclib._arrays import Array, FloatArray
 from synclib._process import one_thread
-from synclib.errors import InputError
-from synclib.front_end import Limits, Scan
-from synclib.lte import front_end, primary, secondary
+from synclib.front_end import Band, Limits, Scan, remove_tones, tune
+from synclib.lte import primary, secondary
 from synclib.lte.cancel import Component
 from synclib.lte.pilot_offset import pilot_offset_hz
 from synclib.lte.secondary import Identity, identify
@@ -17,9 +17,6 @@ from synclib.lte.signals import HALF_FRAME, PSS, RATE_HZ, SYMBOL
 from synclib.timing import search_grid_hz
 
 MAX_CFO_HZ = 450e3
-MAX_CLOCK_PPM = 500.0
-MAX_DURATION_S = 10.0
-MAX_SAMPLES = 2**27
 LIMITS = Limits(
     min_rate_hz=RATE_HZ,
     min_duration_s=HALF_FRAME / RATE_HZ,
@@ -32,6 +29,7 @@ PEAKS = 12
 """Candidates for each sector. As many again are tried in the mirror image, or beside a cell."""
 GUESSES = 2 * len(PSS) * PEAKS * secondary.HYPOTHESES
 _REFIT_PASSES = 3
+_SKIRT_HZ = 60e3
 
 
 @dataclass(frozen=True)
@@ -64,9 +62,12 @@ def scan(
     signal: ArrayLike,
     *,
     sample_rate_hz: float,
+    centre_hz: float = 0.0,
     max_cfo_hz: float = 150e3,
     max_clock_ppm: float = 125.0,
     false_alarm_rate: float = 1e-4,
+    workers: int = 1,
+    progress: Callable[[float], None] | None = None,
 ) -> Scan[Cell]:
     """Find the LTE cells in a recording by their primary and secondary signals.
 
@@ -76,20 +77,28 @@ def scan(
     Parameters
     ----------
     signal
-        One row of complex samples, from 5 ms to 10 s long, centred on the LTE channel.
+        One row of complex samples, from 5 ms to 10 s long. Real samples will do if the cell
+        lies clear of 0 Hz.
     sample_rate_hz
         The sample rate in Hz, from 1.92 MHz up.
+    centre_hz
+        Where the centre of the channel lies in the recording, in Hz.
     max_cfo_hz
-        The largest carrier offset to search, in Hz, up to 450 kHz.
+        The largest carrier offset from that centre to search, in Hz, up to 450 kHz.
     max_clock_ppm
         The largest drift of the sample clock, in parts per million, up to 500.
     false_alarm_rate
         The greatest probability that the scan reports a cell that is not there.
+    workers
+        The threads that share a long scan. Their number does not change the result.
+    progress
+        A function that is called with the share of the work that is done, from 0 to 1.
 
     Returns
     -------
     Scan
-        The cells, strongest first. Their positions count samples of ``signal``.
+        The cells, strongest first. Their positions count samples of ``signal``, and their offsets
+        count from its 0 Hz.
 
     See Also
     --------
@@ -108,23 +117,44 @@ def scan(
     >>> cell.pci, cell.duplex, cell.cp, cell.frame_start
     (301, 'FDD', 'normal', 5000)
     """
-    signal = normalised("signal", signal)
-    if signal.ndim != 1 or signal.dtype.kind != "c":
-        raise InputError("a scan needs one row of complex samples, with both I and Q")
-    check_span(len(signal), sample_rate_hz)
-    check_options(max_cfo_hz, max_clock_ppm, false_alarm_rate)
+    signal = LIMITS.checked(
+        signal,
+        sample_rate_hz=sample_rate_hz,
+        centre_hz=centre_hz,
+        max_cfo_hz=max_cfo_hz,
+        max_clock_ppm=max_clock_ppm,
+        false_alarm_rate=false_alarm_rate,
+    )
     with one_thread:
-        return _scan(signal, sample_rate_hz, max_cfo_hz, max_clock_ppm, false_alarm_rate)
+        return _scan(signal, sample_rate_hz, centre_hz, max_cfo_hz, max_clock_ppm, false_alarm_rate)
+
+
+def prepare(signal: Array, sample_rate_hz: float, max_cfo_hz: float, centre_hz: float = 0) -> Band:
+    """Keep the band that can hold the synchronisation signals, at 1.92 MHz, without DC or tones."""
+    pass_hz = LIMITS.half_width_hz + max_cfo_hz
+    band = tune(
+        signal,
+        sample_rate_hz=sample_rate_hz,
+        new_rate_hz=RATE_HZ,
+        centre_hz=centre_hz,
+        pass_hz=pass_hz,
+        stop_hz=min(pass_hz + _SKIRT_HZ, RATE_HZ / 2),
+        remove_dc=True,
+    )
+    remove_tones(band.signal, sample_rate_hz=band.sample_rate_hz)
+    return band
 
 
 def _scan(
     signal: Array,
     sample_rate_hz: float,
+    centre_hz: float,
     max_cfo_hz: float,
     max_clock_ppm: float,
     false_alarm_rate: float,
 ) -> Scan[Cell]:
-    signal, rate_hz = front_end.prepare(signal, sample_rate_hz, max_cfo_hz)
+    band = prepare(signal, sample_rate_hz, max_cfo_hz, centre_hz)
+    signal, rate_hz = band.signal, band.sample_rate_hz
     grid_hz = search_grid_hz(SYMBOL, sample_rate_hz=RATE_HZ, max_cfo_hz=max_cfo_hz)
     max_ppm = max_clock_ppm + 1e6 * abs(rate_hz / RATE_HZ - 1)
     surface = primary.pss_surface(signal, primary.REPLICAS, grid_hz, max_ppm, range(HALF_FRAME))
@@ -147,7 +177,8 @@ def _scan(
             pci=identity.pci,
             duplex=layout.duplex,
             cp=layout.cp,
-            cfo_hz=pilot_offset_hz(search.residual, identity) * rate_hz / RATE_HZ,
+            cfo_hz=pilot_offset_hz(search.residual, identity) * rate_hz / RATE_HZ
+            + (-centre_hz if search is mirrored else centre_hz),
             frame_start=math.floor(start),
             score=identity.score,
             threshold=secondary.threshold(identity.values, chance),
@@ -163,37 +194,6 @@ def _scan(
         cells.setdefault(component.identity.pci, describe(component.identity, power))
     rejected = describe(search.best, 1.0) if search.best.score > 0 else None
     return Scan(tuple(cells.values()), bool(cells) and search is mirrored, rejected)
-
-
-def check_span(count: int, sample_rate_hz: float) -> None:
-    """Raise :class:`InputError` unless so many samples can be scanned at this rate."""
-    if not RATE_HZ * 0.999 <= sample_rate_hz < math.inf:
-        raise InputError(
-            f"a scan needs a sample rate of at least 1.92 MHz, not {sample_rate_hz:,.10g} Hz"
-        )
-    seconds = count / sample_rate_hz
-    if seconds < 0.999 * HALF_FRAME / RATE_HZ:
-        raise InputError(
-            f"the signal is too short: {count:,} samples last {1e3 * seconds:.3g} ms, and a scan "
-            "needs at least 5 ms"
-        )
-    if seconds > MAX_DURATION_S or count > MAX_SAMPLES:
-        raise InputError(
-            f"the span is too long: {count:,} samples, or {seconds:.4g} s. The limits of a scan "
-            f"are {MAX_SAMPLES:,} samples and {MAX_DURATION_S:g} s"
-        )
-
-
-def check_options(max_cfo_hz: float, max_clock_ppm: float, false_alarm_rate: float) -> None:
-    """Raise :class:`InputError` unless the options of :func:`scan` are in range."""
-    if not 0 <= max_cfo_hz <= MAX_CFO_HZ:
-        raise InputError(f"the largest offset must be from 0 to 450 kHz, not {max_cfo_hz:,g} Hz")
-    if not 0 <= max_clock_ppm <= MAX_CLOCK_PPM:
-        raise InputError(f"the clock error must be from 0 to 500 ppm, not {max_clock_ppm:g}")
-    if not 1e-30 <= false_alarm_rate < 1:
-        raise InputError(
-            f"the false-alarm rate must be from 1e-30 to under 1, not {false_alarm_rate:g}"
-        )
 
 
 class _Search:

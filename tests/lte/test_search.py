@@ -149,7 +149,7 @@ def test_the_false_alarm_rate_is_as_stated(snr_db):
     ("signal", "options", "message"),
     [
         (np.ones(9_000, complex), {}, "too short"),
-        (np.ones(20_000), {}, "complex"),
+        (np.arange(20_000), {}, "complex"),
         (np.full(20_000, np.nan * 1j), {}, "NaN"),
         (np.ones(20_000, complex), {"sample_rate_hz": 1e6}, "at least 1.92 MHz"),
         (np.ones(20_000, complex), {"max_cfo_hz": 1e6}, "450 kHz"),

@@ -4,8 +4,8 @@ import pytest
 from synclib import lte
 from synclib.errors import InputError
 from synclib.lte.downlink import downlink
-from synclib.lte.span import Span
 from synclib.montecarlo import mean
+from synclib.recording.span import Span
 from synclib.studies.on_air import Setup, measure
 
 ROOTS = 25, 29, 34

@@ -5,19 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from synclib._arrays import ComplexArray, FloatArray
+from synclib._arrays import ComplexArray, FloatArray, normalised
 from synclib.channel import apply_cfo, complex_noise
 from synclib.correlation import correlate
 from synclib.frequency import half_split_cfo_hz, timing_bias_hz_per_sample
-from synclib.lte import Cell, Scan, front_end, scan
+from synclib.lte import Cell, Scan, scan
 from synclib.lte.cancel import Component
 from synclib.lte.primary import REPLICAS
+from synclib.lte.search import prepare
 from synclib.lte.secondary import identify
 from synclib.lte.signals import HALF_FRAME, LAYOUTS, RATE_HZ, SYMBOL
-from synclib.lte.span import Span
 from synclib.lte.symbols import Track
 from synclib.montecarlo import Estimate
 from synclib.ofdm import add_prefix
+from synclib.recording.span import Span
 from synclib.standards import LTE_ROOTS
 from synclib.studies.on_air.parameters import Setup
 from synclib.studies.on_air.synthetic import fading_cells, frame_starts
@@ -43,8 +44,9 @@ class View:
     @classmethod
     def of(cls, span: Span, result: Scan, max_cfo_hz: float) -> "View":
         """Prepare the span that gave ``result``."""
-        signal, rate_hz = front_end.prepare(span.signal, span.sample_rate_hz, max_cfo_hz)
-        return cls(signal.conj() if result.inverted else signal, span.sample_rate_hz / rate_hz)
+        band = prepare(normalised("signal", span.signal), span.sample_rate_hz, max_cfo_hz)
+        signal = band.signal.astype(complex)
+        return cls(signal.conj() if result.inverted else signal, band.step)
 
     def track(self, cell: Cell) -> Track:
         """Find a reported cell's primary signals again, to a fraction of a sample."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from synclib.errors import InputError
 from synclib.inputs.settings import Settings, bounded, choice, file_path, sentences
-from synclib.lte.search import MAX_CFO_HZ
+from synclib.lte.search import LIMITS, MAX_CFO_HZ
 from synclib.lte.signals import RATE_HZ
-from synclib.lte.span import Span, read_span
 from synclib.recording import open_recording, sample_types
+from synclib.recording.span import Span, read_span
 from synclib.standards import LONG_NAMES, SHORT_PROFILES
 from synclib.studies.on_air.synthetic import synthesise
 
@@ -85,5 +85,5 @@ class Setup(Settings):
         kind = None if self.sample_type == "auto" else self.sample_type
         rate_hz = self.sample_rate_hz or None
         with open_recording(self.recording, sample_rate_hz=rate_hz, sample_type=kind) as file:
-            span = read_span(file, self.start_s, self.duration_s)
+            span = read_span(file, self.start_s, self.duration_s, LIMITS)
         return Span(span.signal.astype(complex), span.sample_rate_hz, span.first), file.notes

@@ -1,0 +1,51 @@
+"""The standards that ``scan`` knows: the defaults of each, and the table that shows its cells."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Standard:
+    """A cell search. The package ``synclib.KEY`` has its ``scan`` and its ``LIMITS``."""
+
+    name: str
+    duration: str
+    """The default of ``--duration``."""
+    longer_s: float
+    """The duration to try if nothing is found."""
+    max_cfo: str | None
+    """The default of ``--max-cfo``, or ``None`` for the whole recorded band."""
+    advice: tuple[str, ...]
+    """What else to try if nothing is found. It may name ``{centre_hz}`` and ``{max_cfo_hz}``."""
+    columns: Mapping[str, Callable[[Mapping[str, Any]], object]]
+    """Each heading of the table, and what it shows of a cell's fields."""
+    label: str
+    """The format of a cell's name."""
+    is_threaded: bool = False
+    """Whether its ``scan`` takes ``workers``."""
+
+
+STANDARDS = {
+    "lte": Standard(
+        name="LTE",
+        duration="160ms",
+        longer_s=0.5,
+        max_cfo="150k",
+        advice=(
+            "Tune to the centre of the LTE channel, which is a multiple of 100 kHz, or say "
+            "where it lies with {centre_hz}.",
+        ),
+        columns={
+            "PCI": "{pci}".format_map,
+            "Duplex": "{duplex}".format_map,
+            "  Prefix": "{cp}".format_map,
+            "Offset (Hz)": "{cfo_hz:+.0f}".format_map,
+            "Frame start": "{frame_start}".format_map,
+            "Score": "{score:.2f}".format_map,
+            "Power (dB)": "{power_db:.1f}".format_map,
+        },
+        label="PCI {pci}",
+        is_threaded=True,
+    ),
+}
