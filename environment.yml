@@ -9,6 +9,7 @@ dependencies:
   - beautifulsoup4
   - charset-normalizer
   - distributed
+  - filelock
   - hatchling
   - hypothesis
   - ipykernel=7

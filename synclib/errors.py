@@ -1,5 +1,6 @@
 """Errors and warnings whose message is meant for the person who ran the command."""
 
+import errno
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -7,6 +8,8 @@ from typing import Self
 
 Wording = Callable[[str, object], str]
 """Words a setting, from its name and a value to try, which may be ``None``."""
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+"""The error numbers of a full disk, a spent quota and a limit on the size of files."""
 
 
 class InputError(ValueError):
@@ -59,6 +62,24 @@ class RunError(Exception):
     >>> isinstance(RunError("the cluster was lost"), ValueError)
     False
     """
+
+
+class WriteError(OSError):
+    """A write has failed. The message is one line, with the place and the cause."""
+
+    def __str__(self) -> str:
+        return f"cannot write to {self.filename}: {self.strerror}"
+
+
+@contextmanager
+def writing(place: object) -> Iterator[None]:
+    """Name the place of a failed write, which the system's own error leaves out."""
+    try:
+        yield
+    except (WriteError, BrokenPipeError):
+        raise
+    except OSError as error:
+        raise WriteError(error.errno, error.strerror or str(error), str(place)) from None
 
 
 def as_keyword(name: str, value: object) -> str:

@@ -1,7 +1,6 @@
 """The ``synclib`` command. Heavy imports wait until a command needs them."""
 
 import argparse
-import os
 import re
 import signal
 import sys
@@ -9,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from synclib.cli import chapters, find, scan
-from synclib.cli.terminal import as_flag, as_parameter, tell
+from synclib.cli.terminal import ReaderGone, as_flag, as_parameter, guarded_streams, tell
 from synclib.errors import InputError, RunError, unknown_name
 
 _COMMANDS = {
@@ -28,6 +27,9 @@ class _Parser(argparse.ArgumentParser):
         # a value unless it is a known option, or has the shape of one: -x or --name.
         self._negative_number_matcher = re.compile(r"-(?![A-Za-z]$|-[A-Za-z])")
 
+    def print_help(self, file: object = None) -> None:
+        print(self.format_help(), end="", flush=True)  # argparse would hide a failed write.
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
@@ -35,28 +37,33 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. Exit 0 on success, 1 on failure, 2 on bad input and 130 if interrupted."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with guarded_streams():
+            status = _run(list(sys.argv[1:] if arguments is None else arguments))
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    sys.exit(status)
+
+
+def _run(arguments: list[str]) -> int:
     wording = as_flag
     try:
-        options = _parse(list(sys.argv[1:] if arguments is None else arguments))
+        options = _parse(arguments)
         wording = as_parameter if options.command == "run" else as_flag
         _COMMANDS[options.command](options)
         sys.stdout.flush()
-    except BrokenPipeError:  # The reader, such as head, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except ReaderGone:
+        pass
     except InputError as error:
-        _exit(2, f"error: {error.message.worded(wording)}")
+        tell(f"error: {error.message.worded(wording)}")
+        return 2
     except (RunError, OSError) as error:
-        _exit(1, f"error: {error}")
+        tell(f"error: {error}")
+        return 1
     except KeyboardInterrupt:
-        _exit(130, "interrupted")
-    finally:
-        signal.signal(signal.SIGTERM, previous)
-    sys.exit(0)
-
-
-def _exit(status: int, message: str) -> NoReturn:
-    tell(message)
-    sys.exit(status)
+        tell("interrupted")
+        return 130
+    return 0
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:

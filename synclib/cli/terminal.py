@@ -1,12 +1,15 @@
 """What all commands share: paths as arguments, and how messages and tables are shown."""
 
 import argparse
+import os
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
+from typing import Any, TextIO
 
-from synclib.errors import Message, Wording
+from synclib.errors import Message, Wording, writing
 
 _FLAGS = {
     "sample_rate_hz": "--rate",
@@ -43,6 +46,56 @@ def path_argument(text: str) -> Path:
     if not text.strip():
         raise argparse.ArgumentTypeError("the path is empty")
     return Path(text).expanduser() if text.startswith("~/") else Path(text)
+
+
+class ReaderGone(BrokenPipeError):
+    """The program that reads standard output, such as ``head``, has seen enough."""
+
+
+class _Stream:
+    """A standard stream that may fail. A lost result is an error, and a lost message is not."""
+
+    def __init__(self, stream: TextIO | None, *, holds_results: bool) -> None:
+        self._stream, self._holds_results = stream, holds_results
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def isatty(self) -> bool:
+        return self._stream is not None and self._stream.isatty()
+
+    def write(self, text: str) -> int:
+        self._attempt(lambda stream: stream.write(text))
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(lambda stream: stream.flush())
+
+    def _attempt(self, action: Callable[[TextIO], object]) -> None:
+        if self._stream is None:  # The command was started with this stream closed.
+            return
+        try:
+            with writing("standard output"):
+                action(self._stream)
+        except OSError as error:
+            # Python would try to write the rest as it exits, and change the status to 120.
+            with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+            if self._holds_results:
+                raise (ReaderGone() if isinstance(error, BrokenPipeError) else error) from None
+
+
+@contextmanager
+def guarded_streams() -> Iterator[None]:
+    """Make a full or closed standard output a plain error, and go on without standard error."""
+    results: Any = _Stream(sys.stdout, holds_results=True)
+    messages: Any = _Stream(sys.stderr, holds_results=False)
+    with redirect_stdout(results), redirect_stderr(messages):
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # Anything left here belongs to a command that has failed.
+                results.flush()
 
 
 def tell(message: str) -> None:
