@@ -1,5 +1,7 @@
 """Complementary pairs, their efficient correlator, and the bursts that 3GPP built from them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -94,10 +96,22 @@ def golay_correlate(
     signal = unchecked_samples("signal", signal)
     if stages and is_worth_compiling(signal.size, signal.dtype):
         return _run_compiled(signal, stages)
-    s = g = samples("signal", signal)
-    count_lags(s, 2 ** len(stages))
+    signal = samples("signal", signal)
+    count_lags(signal, 2 ** len(stages))
+    return golay_stages(signal, stages)
+
+
+def golay_stages(signal: Array, stages: Iterable[tuple[complex, int]]) -> tuple[Array, Array]:
+    """Pass ``[..., time]`` through the stages of :func:`golay_correlate`, without its checks.
+
+    Each stage is a weight and a delay in samples. The delays are free, so this also serves an
+    oversampled signal, or one factor of a code that is a product of Golay sequences.
+    """
+    s = g = signal
     for weight, delay in stages:
-        early, late = s[..., :-delay], weight.conjugate() * g[..., delay:]
+        early, late = s[..., :-delay], g[..., delay:]
+        if weight != 1 or isinstance(weight, complex):
+            late = weight.conjugate() * late
         s, g = early + late, early - late
     return s, g
 
