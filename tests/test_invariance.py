@@ -24,7 +24,8 @@ NOT_RECEIVERS = {
     "make a signal": """
         barker cec_burst complex_noise conjugate_preamble constant_amplitude_random downlink
         gfsk_waveform golay_pair gold_codes interleaved_zadoff_chu lte_pss lte_sss m_sequence nr_pss
-        nr_sss optimised_sequences pilot_words random_cazac rayleigh_gains zadoff_chu""",
+        nr_sss optimised_sequences pilot_words random_cazac rayleigh_gains zadoff_chu
+        channelisation_code scrambling_code""",
     "take no samples": """
         ClockController cfo_bound_hz clock_deviations_s clock_offsets_s max_doppler_hz mean median
         open_recording proportion read_sequence Recording score_threshold simulate""",

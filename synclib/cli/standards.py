@@ -48,4 +48,25 @@ STANDARDS = {
         label="PCI {pci}",
         is_threaded=True,
     ),
+    "wcdma": Standard(
+        name="W-CDMA",
+        duration="100ms",
+        longer_s=0.5,
+        max_cfo="150k",
+        advice=(
+            "Tune to the centre of the W-CDMA channel, which is a multiple of 100 kHz, or say "
+            "where it lies with {centre_hz}.",
+            "Record at 5 MHz or more if you can. The signal is 4.7 MHz wide.",
+        ),
+        columns={
+            "Scrambling code": "{scrambling_code}".format_map,
+            "Offset (Hz)": "{cfo_hz:+.0f}".format_map,
+            "Frame start": "{frame_start}".format_map,
+            " Score": "{score:.4f}".format_map,
+            "Power (dB)": "{power_db:.1f}".format_map,
+            "Ec/Io (dB)": "{ec_io_db:.1f}".format_map,
+        },
+        label="Code {scrambling_code}",
+        is_threaded=True,
+    ),
 }

@@ -1,0 +1,70 @@
+"""The signal that the search works on, and where one cell's slots lie in it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from synclib._arrays import Array, ComplexArray, FloatArray, IntArray
+from synclib.front_end import Band, remove_tones, tune
+from synclib.wcdma.codes import CHIP_RATE_HZ, ROLLOFF, SLOT_CHIPS
+
+RATE_HZ = 2 * CHIP_RATE_HZ
+SLOT = 2 * SLOT_CHIPS
+"""The samples in a slot."""
+PULSE_EDGES_HZ = (1 - ROLLOFF) * CHIP_RATE_HZ / 2, (1 + ROLLOFF) * CHIP_RATE_HZ / 2
+_LARGEST_PEAK = 4.0
+
+
+def matched_filter(signal: Array, sample_rate_hz: float, centre_hz: float = 0.0) -> Band:
+    """Filter with the chip's pulse, and take two samples a chip, free of DC, tones and clicks."""
+    band = tune(
+        signal,
+        sample_rate_hz=sample_rate_hz,
+        new_rate_hz=RATE_HZ,
+        centre_hz=centre_hz,
+        pass_hz=PULSE_EDGES_HZ[0],
+        stop_hz=PULSE_EDGES_HZ[1],
+        root=True,
+        remove_dc=True,
+    )
+    remove_tones(band.signal, sample_rate_hz=RATE_HZ)
+    sizes = abs(band.signal)
+    if limit := _LARGEST_PEAK * sizes.mean():
+        # This also brings the samples to a size that no later sum can overflow.
+        np.divide(band.signal, np.maximum(sizes, limit), out=band.signal)
+    return band
+
+
+def rotor(cfo_hz: float, samples: Array) -> ComplexArray:
+    """Return the factors that take a carrier offset out of these samples."""
+    return np.exp(-2j * np.pi * cfo_hz / RATE_HZ * samples).astype(np.complex64)
+
+
+@dataclass(frozen=True)
+class Track:
+    """Slot ``k`` begins at sample ``start + k·period``. Once known, slot 0 begins a frame."""
+
+    start: float
+    period: float
+    cfo_hz: float
+
+    def later(self, samples: float) -> "Track":
+        """Return the same track, so many samples later."""
+        return replace(self, start=self.start + samples)
+
+    def slots(self, count: int) -> IntArray:
+        """List the slots that lie wholly inside a signal of ``count`` samples."""
+        first, stop = -self.start / self.period, (count - self.start) / self.period
+        return np.arange(math.ceil(first), math.floor(stop))
+
+    def starts(self, slots: IntArray) -> FloatArray:
+        """Return the samples at which some slots begin."""
+        return np.asarray(self.start + self.period * slots)
+
+    def chips(self, signal: Array, slots: IntArray, count: int = SLOT_CHIPS) -> ComplexArray:
+        """Take the nearest sample to each of the first chips, ``[slot, chip]``, at no offset."""
+        starts, within = self.starts(slots), np.arange(count) * self.period / SLOT_CHIPS
+        nearest = signal.take(np.add.outer(starts + 0.5, within).astype(int), mode="clip")
+        factors = np.outer(rotor(self.cfo_hz, starts), rotor(self.cfo_hz, within))
+        return np.asarray(nearest * factors)
