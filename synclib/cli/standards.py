@@ -48,6 +48,29 @@ STANDARDS = {
         label="PCI {pci}",
         is_threaded=True,
     ),
+    "nr": Standard(
+        name="NR",
+        duration="80ms",
+        longer_s=0.17,
+        max_cfo=None,
+        advice=(
+            "Record the whole channel, since the synchronisation block need not lie at its "
+            "centre. At a spacing of 30 kHz it needs at least 3.84 MHz.",
+            "Record at least 21 ms. Most cells send their blocks every 20 ms, and some only every "
+            "160 ms.",
+        ),
+        columns={
+            " PCI": "{pci}".format_map,
+            "Spacing (kHz)": lambda cell: f"{cell['spacing_hz'] / 1e3:g}",
+            "Frequency (Hz)": "{cfo_hz:+.0f}".format_map,
+            "PSS start": "{pss_start}".format_map,
+            "Blocks": lambda cell: len(cell["block_starts"]),
+            "Score": "{score:.2f}".format_map,
+            "Power (dB)": "{power_db:.1f}".format_map,
+        },
+        label="PCI {pci}",
+        is_threaded=True,
+    ),
     "wcdma": Standard(
         name="W-CDMA",
         duration="100ms",

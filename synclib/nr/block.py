@@ -1,0 +1,120 @@
+"""Rebuild a whole block from what was received, to measure it and to subtract it.
+
+An NR transmitter turns each symbol by a phase that depends on its radio frequency, which a
+recording does not give. So only the turn of the phase within a symbol shows the frequency. The PSS
+and the SSS alone give it to about 700 Hz at 0 dB and 30 kHz. The PBCH's pilots and soft decisions
+on its data improve on that, by expectation-maximisation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from synclib._arrays import Array, ComplexArray, energy
+from synclib.front_end import cut_rows
+from synclib.nr import signals
+from synclib.nr.paths import fit_channel
+from synclib.nr.secondary import Identity
+from synclib.nr.signals import BROADCAST, CARRIERS, SSS_SYMBOL, SYMBOLS, SYNC
+
+_PASSES = 6
+_PILOTS_OVER_NOISE = 11.0
+_FINE_DELAYS = 2**14
+_TINY = 1e-100
+
+
+@dataclass(frozen=True)
+class Block:
+    """One block of one cell."""
+
+    identity: Identity
+    start: float
+    """Where the PSS starts after its prefix, by the strongest path."""
+    carrier: float
+    """The frequency of its centre as recorded, in carrier spacings."""
+    power: float
+    """That of its SSS."""
+    noise: float
+    """The power that is left on the carriers of its SSS."""
+    first: int
+    samples: ComplexArray
+    """The block alone, from the signal's sample ``first``."""
+
+    def add_to(self, signal: ComplexArray, gain: int) -> None:
+        """Add the block to the signal, or with a gain of −1 subtract it."""
+        target = signal[max(self.first, 0) : max(self.first + len(self.samples), 0)]
+        target += gain * self.samples[max(-self.first, 0) :][: len(target)]
+
+
+def fit_block(signal: ComplexArray, identity: Identity) -> Block:
+    """Estimate a block's frequency, channel and data in turn."""
+    candidate = identity.candidate
+    size, prefix = candidate.size, signals.prefix(candidate.size)
+    first = candidate.start - prefix
+    received = cut_rows(signal, first + (size + prefix) * np.arange(SYMBOLS), size + prefix)
+    carrier = candidate.carrier
+    if candidate.inverted:
+        received, carrier = received.conj(), -carrier
+    turns = np.arange(size + prefix) / size
+
+    grid = _demodulate(received * np.exp(-2j * np.pi * carrier * turns), size)
+    sent: Array = signals.sync_grid(identity.pci)
+    channel = fit_channel(grid[[SSS_SYMBOL]], sent[[SSS_SYMBOL]], sent[[SSS_SYMBOL]] ** 2)
+    pilots = _find_pilots(grid, channel, identity.pci)
+    sent, is_data = sent + pilots, BROADCAST & (pilots == 0) & pilots.any()
+    for _ in range(_PASSES):
+        rotor = np.exp(2j * np.pi * carrier * turns)
+        symbols = received * rotor.conj()
+        grid = _demodulate(symbols, size)
+        gains = _symbol_gains(grid, channel, sent)
+        # The PSS is left out, since a third of all other cells send the same one.
+        channel = fit_channel(grid[1:], (gains * sent)[1:], (abs(gains) ** 2 * (sent != 0))[1:])
+        response = _symbol_gains(grid, channel, sent) * channel
+        noise = float(np.mean(abs(grid - response * sent)[SSS_SYMBOL, SYNC] ** 2)) + _TINY
+        sent = np.where(is_data, _soft_qpsk(grid * response.conj() / noise), sent)
+        rebuilt = signals.modulate(response * sent, size)
+        carrier += _frequency_error(symbols, rebuilt, turns)
+
+    samples = (rebuilt * rotor).ravel().astype(signal.dtype)
+    if candidate.inverted:
+        samples, carrier = samples.conj(), -carrier
+    on_sss = response[SSS_SYMBOL, SYNC]
+    delay = fft.fftfreq(_FINE_DELAYS)[abs(fft.ifft(on_sss, _FINE_DELAYS)).argmax()]
+    start, power = candidate.start + float(delay) * size, float(np.mean(abs(on_sss) ** 2)) + _TINY
+    return Block(identity, start, carrier, power * len(on_sss), noise * len(on_sss), first, samples)
+
+
+def _demodulate(symbols: Array, size: int) -> ComplexArray:
+    """Undo ``modulate``, with windows that start halfway through the prefixes."""
+    early = signals.prefix(size) // 2
+    windows = np.roll(symbols[:, -size - early : -early], -early, axis=-1)
+    return np.asarray(fft.fft(windows, norm="forward")[:, CARRIERS])
+
+
+def _find_pilots(grid: Array, channel: Array, pci: int) -> ComplexArray:
+    """Return the pattern of pilots that the block holds, or zeros if none stands out."""
+    patterns = signals.pilot_grids(pci)
+    products = (grid * (channel * patterns).conj())[:, 1::2, SYNC]
+    scores = np.sum(abs(products.sum(axis=-1)) ** 2 / (energy(products) + _TINY), axis=-1)
+    return np.asarray(patterns[scores.argmax()] * (scores.max() > _PILOTS_OVER_NOISE))
+
+
+def _symbol_gains(grid: Array, channel: Array, sent: Array) -> ComplexArray:
+    """Return each symbol's own complex gain, as ``[symbol, 1]``."""
+    gains = np.vecdot(channel * sent, grid) / (energy(channel * (sent != 0)) + _TINY)
+    return np.asarray(gains[:, None])
+
+
+def _soft_qpsk(evidence: Array) -> ComplexArray:
+    """Return the mean of a QPSK value of power 1, given ``received·conj(channel) / noise``."""
+    scaled = np.sqrt(2) * evidence
+    return np.asarray((np.tanh(scaled.real) + 1j * np.tanh(scaled.imag)) / np.sqrt(2))
+
+
+def _frequency_error(symbols: Array, rebuilt: Array, turns: Array) -> float:
+    """Return the least-squares slope of the phase within the symbols, in carrier spacings."""
+    power = abs(rebuilt) ** 2
+    centred = turns - (power @ turns / (power.sum(axis=-1) + _TINY))[:, None]
+    slope = np.vdot(centred * rebuilt, symbols).imag / (np.sum(centred**2 * power) + _TINY)
+    return float(np.clip(slope / (2 * np.pi), -0.25, 0.25))

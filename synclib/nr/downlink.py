@@ -1,0 +1,129 @@
+"""A synthetic NR downlink: real synchronisation signal blocks, among random data."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+from scipy.signal import czt
+
+from synclib._arrays import ComplexArray, integer, positive, real_list
+from synclib.nr import signals
+from synclib.nr.signals import BROADCAST, CARRIERS, SPACINGS_HZ, SYMBOLS
+from synclib.standards import NR_CELLS
+
+_PERIOD_S = 20e-3
+_SIZE = 512
+_WIDTH = 288
+_SLOT = 14
+
+
+def downlink(
+    pci: int,
+    count: int,
+    *,
+    sample_rate_hz: float,
+    spacing_hz: float = 30e3,
+    cfo_hz: float = 0.0,
+    pss_start: int = 0,
+    beams_db: Sequence[float] = (0.0,),
+    load: float = 0.5,
+    rng: np.random.Generator,
+) -> ComplexArray:
+    """Return ``count`` samples of a cell of 288 carriers, each of power 1/240.
+
+    It is a test signal for a cell search. Every 20 ms it sends a block for each beam, in the middle
+    of its band. The broadcast channel has its real pilots and random data. Each symbol is turned by
+    a further fixed angle, as a transmitter's radio frequency would turn it.
+
+    Parameters
+    ----------
+    pci
+        The cell's identity, from 0 to 1007.
+    count
+        The number of samples.
+    sample_rate_hz
+        The sample rate in Hz. What lies outside the band that it holds is filtered out.
+    spacing_hz
+        The spacing of the carriers, 15 or 30 kHz.
+    cfo_hz
+        The frequency of the block's centre, in Hz.
+    pss_start
+        A sample at which the first beam's PSS starts, after its prefix.
+    beams_db
+        The gain of each beam in dB, for up to 8. They start at symbols 2 and 8 of successive slots.
+    load
+        The share of the other symbols that carries random QPSK, from 0 to 1.
+    rng
+        The source of the random numbers.
+
+    Returns
+    -------
+    ndarray
+        ``[count]`` complex samples without noise. A full symbol of a block at 0 dB has power 1.
+
+    See Also
+    --------
+    synclib.nr.scan
+
+    References
+    ----------
+    - srsRAN 4G, ``pss_nr.c``, ``sss_nr.c`` and ``dmrs_pbch.c``, which implement the block of 3GPP
+      TS 38.211, section 7.4.
+
+    Examples
+    --------
+    >>> sent = downlink(731, 600, sample_rate_hz=15.36e6, rng=np.random.default_rng(0))
+    >>> print(f"{240 * np.mean(abs(sent[:512]) ** 2):.0f}")  # the carriers of the PSS
+    127
+    """
+    if not 0 <= integer("pci", pci) < NR_CELLS:
+        raise ValueError(f"pci must be from 0 to {NR_CELLS - 1}, not {pci}")
+    if spacing_hz not in SPACINGS_HZ:
+        raise ValueError(f"spacing_hz must be 15000 or 30000, not {spacing_hz}")
+    if len(gains := 10 ** (real_list("beams_db", beams_db) / 20)) > signals.PILOT_PATTERNS:
+        raise ValueError(f"a cell has at most {signals.PILOT_PATTERNS} beams, not {len(gains)}")
+    if not 0 <= load <= 1:
+        raise ValueError(f"load must be from 0 to 1, not {load}")
+    positive("count", integer("count", count))
+
+    # The first symbol of every half millisecond has a longer prefix.
+    native_hz, in_half_ms = _SIZE * spacing_hz, round(7 * spacing_hz / 15e3)
+    extra = round(native_hz / 2e3) - in_half_ms * (_SIZE + signals.prefix(_SIZE))
+    first_pss = extra + 2 * _SIZE + 3 * signals.prefix(_SIZE)
+    step = native_hz / positive("sample_rate_hz", sample_rate_hz)
+    begin = first_pss - pss_start * step
+    half_ms = np.arange(
+        math.floor(2e3 * begin / native_hz) - 1, math.ceil(2e3 * (begin + count * step) / native_hz)
+    )
+    numbers = (in_half_ms * half_ms[:, None] + np.arange(in_half_ms)).ravel()
+
+    data = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))[rng.integers(4, size=(len(numbers), _WIDTH))]
+    grid = data * (rng.random((len(numbers), 1)) < load)
+    middle = _WIDTH // 2 + CARRIERS
+    for beam, gain in enumerate(gains):
+        pilots = signals.pilot_grids(pci)[beam]
+        known, is_data = signals.sync_grid(pci) + pilots, BROADCAST & (pilots == 0)
+        first = _SLOT * (beam // 2) + (2, 8)[beam % 2]
+        symbol = (numbers - first) % round(_PERIOD_S * 2e3 * in_half_ms)
+        for row in np.flatnonzero(symbol < SYMBOLS):
+            grid[row] = 0
+            values = known[symbol[row]] + is_data[symbol[row]] * data[row, middle]
+            grid[row, middle] = gain * values
+    grid *= np.exp(2j * np.pi * rng.random() * numbers)[:, None] / np.sqrt(len(CARRIERS))
+
+    symbols = signals.modulate(grid, _SIZE).reshape(len(half_ms), -1)
+    native = np.concatenate([symbols[:, _SIZE - extra : _SIZE], symbols], axis=-1).ravel()
+    return _resample(native, begin - half_ms[0] * native_hz / 2e3, step, count, cfo_hz / native_hz)
+
+
+def _resample(
+    native: ComplexArray, begin: float, step: float, count: int, cycles: float
+) -> ComplexArray:
+    """Shift by ``cycles`` in each sample, and read at ``begin + step·n`` without aliases."""
+    length = fft.next_fast_len(len(native) + _SIZE)
+    frequencies = fft.fftshift(fft.fftfreq(length)) + cycles
+    spectrum = fft.fftshift(fft.fft(native, length, norm="forward"))
+    spectrum *= (abs(frequencies * step) < 0.5) * np.exp(2j * np.pi * frequencies * begin)
+    values = czt(spectrum, count, np.exp(2j * np.pi * step / length))
+    return np.asarray(values * np.exp(2j * np.pi * frequencies[0] * step * np.arange(count)))

@@ -1,0 +1,72 @@
+"""The synchronisation signal block (SSB): four OFDM symbols on 240 carriers.
+
+Symbol 0 holds the PSS and symbol 2 the SSS. The broadcast channel (PBCH) fills symbols 1 and 3 and
+both ends of symbol 2, with a pilot on every fourth carrier. A symbol's ``size`` is its length in
+samples without the prefix, and is a multiple of 128.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy import fft
+from scipy.signal import max_len_seq
+
+from synclib._arrays import Array, ComplexArray, FloatArray
+from synclib.standards import NR_CELLS, nr_pss, nr_sss
+
+SPACINGS_HZ = (15e3, 30e3)
+SYMBOLS = 4
+PSS_SYMBOL, SSS_SYMBOL = 0, 2
+CARRIERS = np.arange(240) - 120
+"""Counted from the block's centre."""
+SYNC = slice(56, 183)
+"""The 127 carriers of the PSS and the SSS. They reach from −64 to 62."""
+PSS = nr_pss()
+"""``[sector, carrier]``. A cell's identity is three times its group, plus its sector."""
+SSS = nr_sss(np.arange(NR_CELLS))
+"""``[identity, carrier]``."""
+BROADCAST = np.zeros((SYMBOLS, len(CARRIERS)), bool)
+BROADCAST[[1, 3]] = BROADCAST[SSS_SYMBOL, :48] = BROADCAST[SSS_SYMBOL, 192:] = True
+PILOT_PATTERNS = 8
+
+
+def prefix(size: int) -> int:
+    """Return the length of the cyclic prefix. No block holds a slot's longer one."""
+    return size * 9 // 128
+
+
+def sync_grid(pci: int) -> FloatArray:
+    """Return a block with only its PSS and SSS, as ``[symbol, carrier]``."""
+    grid = np.zeros(BROADCAST.shape)
+    grid[PSS_SYMBOL, SYNC], grid[SSS_SYMBOL, SYNC] = PSS[pci % 3], SSS[pci]
+    return grid
+
+
+@cache
+def pilot_grids(pci: int) -> ComplexArray:
+    """Return the PBCH's pilots alone, as ``[pattern, symbol, carrier]``. Each beam has its own."""
+    grids = np.zeros((PILOT_PATTERNS, *BROADCAST.shape), np.complex64)
+    places = BROADCAST & (pci % 4 == CARRIERS % 4)
+    for number, grid in enumerate(grids, start=1):
+        seed = 2**11 * number * (pci // 4 + 1) + 2**6 * number + pci % 4
+        signs = 1.0 - 2 * _gold(seed, 2 * places.sum())
+        grid[places] = (signs[0::2] + 1j * signs[1::2]) / np.sqrt(2)
+    return grids
+
+
+def modulate(grid: Array, size: int) -> ComplexArray:
+    """Turn ``[..., carrier]`` about 0 Hz into ``[..., time]``, with the prefix in front."""
+    count = grid.shape[-1]
+    spectrum = np.zeros((*grid.shape[:-1], size), complex)
+    spectrum[..., np.arange(count) - count // 2] = grid
+    symbols = fft.ifft(spectrum, norm="forward")
+    return np.concatenate([symbols[..., size - prefix(size) :], symbols], axis=-1)
+
+
+def _gold(seed: int, count: int) -> Array:
+    """Return the first bits of the pseudo-random sequence of TS 38.211, section 5.2.1."""
+    first, second = (
+        max_len_seq(31, state=(state >> np.arange(31)) & 1, length=1_600 + count, taps=taps)[0]
+        for state, taps in ((1, [3]), (seed, [3, 2, 1]))
+    )
+    return np.asarray((first ^ second)[1_600:])
