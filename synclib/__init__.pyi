@@ -6,6 +6,7 @@ from .correlation import ambiguity, correlate, periodic_correlate, segmented_cor
 from .fading import fade, max_doppler_hz, rayleigh_gains, tapped_delay_line
 from .frames import FrameSync, frame_sync, pilot_words
 from .frequency import estimate_cfo_hz, half_split_cfo_hz, timing_bias_hz_per_sample
+from .modem import load_receiver
 from .ofdm import (
     add_prefix,
     map_to_carriers,
@@ -77,6 +78,7 @@ __all__ = [
     "interleaved_zadoff_chu",
     "joint_bound",
     "joint_search",
+    "load_receiver",
     "lte_pss",
     "lte_sss",
     "m_sequence",

@@ -29,6 +29,7 @@ NOT_RECEIVERS = {
     "take no samples": """
         ClockController cfo_bound_hz clock_deviations_s clock_offsets_s max_doppler_hz mean median
         open_recording proportion read_sequence Recording score_threshold simulate""",
+    "are tested for scale and type in tests/modem": "load_receiver Receiver Stream",
 }
 PAGE = (Path(__file__).parents[1] / "docs/api.md").read_text(encoding="utf-8")
 PATHS = [f"synclib.{name}" for name in synclib.__all__]

@@ -9,7 +9,7 @@ import numpy as np
 
 from synclib._arrays import ComplexArray
 
-FORMAT = 1
+FORMAT = 2
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".npy", ".csv", ".json")
 
 

@@ -1,0 +1,96 @@
+"""The channel filter and the decimation that come first in every receiver, and the word after them.
+
+Frequencies are in cycles a symbol unless a name says otherwise.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from synclib._arrays import Array, ComplexArray, FloatArray
+from synclib.channel import pulse_bands
+from synclib.correlation import correlate, pad
+from synclib.waveforms import Modulation
+
+FILTER_SYMBOLS = 3
+"""How far the channel filter reaches to each side."""
+_ROOM_SYMBOLS = 24
+
+
+def half_bandwidth(modulation: Modulation) -> float:
+    """Return how far from its carrier the signal has nearly all of its power."""
+    if modulation.is_fsk:
+        return 0.3 + modulation.index / 2
+    return 0.6 if modulation.name == "ook" else 0.5 + modulation.roll_off / 4
+
+
+def bands(modulation: Modulation, size: int) -> tuple[FloatArray, FloatArray]:
+    """Return the frequencies that fall on each bin of an FFT, in cycles a sample, and their gains.
+
+    At one sample a symbol two fall on each bin, so a delay also changes the samples' shape.
+    """
+    if modulation.samples_per_symbol == 1:
+        return pulse_bands(size, modulation.roll_off)
+    return fft.fftfreq(size)[None], np.ones((1, size))
+
+
+class Baseband:
+    """A word, and the filter that passes it at any offset up to ``max_offset``.
+
+    The filter passes ``spare`` more than that. Then as few samples are kept as hold its band, but
+    at least ``oversampling`` a symbol if the modem has as many.
+    """
+
+    def __init__(
+        self,
+        symbols: Array,
+        modulation: Modulation,
+        max_offset: float,
+        *,
+        oversampling: int,
+        spare: float,
+    ) -> None:
+        self.symbols, self.modulation = symbols, modulation
+        given = modulation.samples_per_symbol
+        cutoff = half_bandwidth(modulation) + max_offset + spare
+        least = max(oversampling, 2 * cutoff + 0.2)
+        steps = [step for step in range(1, given + 1) if given % step == 0]
+        self.step = max(step for step in steps if step == 1 or given / step >= least)
+        """One in so many samples is kept."""
+        self.per_symbol = given // self.step
+        self.length = len(symbols) * self.per_symbol
+        self.max_offset = max_offset / self.per_symbol
+        """In cycles for each sample that is kept."""
+        times = np.arange(-FILTER_SYMBOLS * given, FILTER_SYMBOLS * given + 1) / given
+        taps = np.sinc(2 * cutoff * times) * np.kaiser(len(times), 3)
+        self.taps = taps / taps.sum() if 2 * cutoff < 0.95 * given else np.ones(1)
+        self.replica = self.replicas([0])[0]
+
+    @property
+    def operations(self) -> float:
+        """The filter's additions and multiplications for each sample that is kept."""
+        return 3 * (len(self.taps) - 1)  # Symmetric taps share their multiplications.
+
+    def filter(self, records: Array) -> ComplexArray:
+        """Filter without delay, and decimate."""
+        if len(self.taps) > 1:
+            records = correlate(pad(records, len(self.taps) // 2), self.taps)
+        return np.ascontiguousarray(records[..., :: self.step])
+
+    def replicas(self, delays: ArrayLike, margin: int = 0) -> ComplexArray:
+        """Return the filtered word at some delays, with a ``margin``. Both count kept samples."""
+        modulation, room = self.modulation, _ROOM_SYMBOLS + math.ceil(margin / self.per_symbol)
+        if modulation.is_fsk or modulation.name == "ook":
+            # Payload will follow, so the carrier stays on.
+            ends = room * modulation.samples_per_symbol
+            wave = np.pad(modulation.waveform(self.symbols), ends, "edge")
+        else:
+            wave = replace(modulation, name="linear").waveform(np.pad(self.symbols, room))
+        frequency, gains = bands(modulation, len(wave))
+        turns = np.multiply.outer(np.asarray(delays) * self.step, frequency)
+        late = fft.ifft(fft.fft(wave) * (gains * np.exp(-2j * np.pi * turns)).sum(axis=-2))
+        first = room * self.per_symbol - margin
+        return self.filter(late)[:, first : first + self.length + 2 * margin]

@@ -1,0 +1,271 @@
+"""The ways to score every start of a stream, and what each costs.
+
+A cost counts real additions and multiplications for each start that is scored.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from synclib._arrays import Array, FloatArray, energy
+from synclib.correlation import best_powers, correlate, pad, powers
+from synclib.modem.baseband import Baseband
+from synclib.sequences import conjugate_preamble
+from synclib.timing import search_grid_hz, whole_bins
+
+_SEGMENT_TURNS = 0.3
+"""The most that the offset may turn the phase within one segment. It loses 1.3 dB."""
+_BLOCK_VALUES = 2**16
+_ANGLE_OPERATIONS = 10
+
+
+def fft_operations(size: int) -> float:
+    """Count one complex FFT."""
+    return 5 * size * math.log2(size)
+
+
+def filter_operations(taps: Array, filters: int) -> float:
+    """Count a bank of such filters on complex samples, as direct sums or else by FFTs."""
+    is_real = np.allclose(taps.imag, 0, atol=1e-5)
+    is_binary = is_real and np.allclose(abs(taps), abs(taps[0]), atol=1e-5)
+    direct = (2 if is_binary else 4 if is_real else 8) * len(taps) * filters
+    transform = 5 * math.log2(4 * len(taps))
+    return min(direct, 4 / 3 * (transform + filters * (transform + 6)))
+
+
+def running_sum(values: Array, length: int) -> Array:
+    """Add up each ``length`` values in a row."""
+    total = np.zeros((*values.shape[:-1], values.shape[-1] + 1), values.dtype)
+    np.cumsum(values, axis=-1, out=total[..., 1:])
+    return np.asarray(total[..., length:] - total[..., :-length])
+
+
+def running_energy(records: Array, length: int) -> FloatArray:
+    """Return the energy under each window. Silence gets a little, so that it scores 0."""
+    under = running_sum(records.real**2 + records.imag**2, length)
+    return np.asarray(np.maximum(under, 1e-10 * under.max(axis=-1, keepdims=True) + 1e-100))
+
+
+class Detector:
+    """Gives each start a score, which is near 1 for a clean word."""
+
+    oversampling, spare = 2, 0.15
+    """What it asks of the :class:`Baseband`."""
+    has_rivals = False
+    """Whether a grid can put the true peak a little under a ghost, which a second look mends."""
+    slack_symbols = 0.5
+    """How far its peak may be from the true start."""
+    period: int | None = None
+    """If it reads the offset from a repetition, the samples after which the word repeats."""
+    operations: float
+
+    def __init__(self, word: Baseband) -> None:
+        self.word, self.length = word, word.length
+        self.replica = word.replica / np.sqrt(energy(word.replica))
+        self.grid = np.zeros(1)
+        """The offsets at which it correlates, in cycles a sample."""
+
+    def scores(self, records: Array) -> FloatArray:
+        """Score each start of ``[record, sample]`` that has a whole word after it."""
+        raise NotImplementedError
+
+    def half_bin_grid(self) -> FloatArray:
+        """Cover the range of the offset in steps of at most half a bin."""
+        return search_grid_hz(self.length, sample_rate_hz=1, max_cfo_hz=self.word.max_offset)
+
+
+class JointSearch(Detector):
+    """A correlator for each half bin of offset, and each half symbol of delay."""
+
+    has_rivals = True
+
+    def __init__(self, word: Baseband) -> None:
+        super().__init__(word)
+        self.grid = self.half_bin_grid()
+        shapes = word.replicas([0, 0.5] if word.per_symbol == 1 else [0])
+        shapes = shapes / np.sqrt(energy(shapes))[:, None]
+        turns = np.exp(2j * np.pi * np.outer(self.grid, np.arange(self.length)))
+        self.bank = (shapes[:, None] * turns).reshape(-1, self.length)
+        self.operations = filter_operations(self.bank[-1], len(self.bank)) + 4 * len(self.bank) + 5
+
+    def scores(self, records: Array) -> FloatArray:
+        return best_powers(records, self.bank) / running_energy(records, self.length)
+
+
+class Segments(Detector):
+    """Correlates pieces that are too short for the offset to spoil, and adds their magnitudes."""
+
+    count: int | None = None
+
+    def __init__(self, word: Baseband) -> None:
+        super().__init__(word)
+        needed = math.ceil(word.max_offset * self.length / _SEGMENT_TURNS)
+        count = self.count or min(max(needed, 2), self.length // 2)
+        self.edges = np.linspace(0, self.length, count + 1).astype(int)
+        self.correlating = filter_operations(self.replica[: self.edges[1]], count) + 5
+        self.operations = self.correlating + 5 * count
+
+    def partial_correlations(self, records: Array) -> list[Array]:
+        """Return each segment's correlation, at every start of the whole word."""
+        starts = records.shape[-1] - self.length + 1
+        return [
+            correlate(records[:, first : starts + end - 1], self.replica[first:end])
+            for first, end in pairwise(self.edges)
+        ]
+
+    def scores(self, records: Array) -> FloatArray:
+        total = sum(abs(part) for part in self.partial_correlations(records))
+        return np.asarray(total**2 / running_energy(records, self.length))
+
+
+class OneCorrelator(Segments):
+    """The plain matched filter, which assumes that there is no offset."""
+
+    count = 1
+
+
+class TwoSegments(Segments):
+    """Two half correlators, as the decimation chapter recommends."""
+
+    count = 2
+
+
+class GolayCorrelator(OneCorrelator):
+    """The plain matched filter's output, which a Golay pair gives for two additions a stage."""
+
+    def __init__(self, word: Baseband) -> None:
+        super().__init__(word)
+        self.operations = 4 * math.log2(self.length / 2) + 11
+
+
+class SegmentsWithFft(Segments):
+    """Adds the segments with the phases of each offset, which is a short FFT across them."""
+
+    has_rivals = True
+
+    def __init__(self, word: Baseband) -> None:
+        super().__init__(word)
+        self.grid = self.half_bin_grid()
+        middles = (self.edges[:-1] + self.edges[1:]) / 2
+        self.turns = np.exp(-2j * np.pi * np.outer(self.grid, middles))
+        transform = min(fft_operations(2 * len(middles)), 8 * self.turns.size)
+        self.operations = self.correlating + transform + 4 * len(self.grid)
+
+    def scores(self, records: Array) -> FloatArray:
+        under = running_energy(records, self.length)
+        parts = np.reshape(self.partial_correlations(records), (-1, under.size))
+        blocks = np.array_split(parts, 1 + under.size * len(self.grid) // _BLOCK_VALUES, axis=-1)
+        best = np.concatenate([abs(self.turns @ block).max(axis=0) for block in blocks])
+        return np.asarray(best.reshape(under.shape) ** 2 / under)
+
+
+class Repetition(Detector):
+    """Takes the first half of the samples as the replica of the second (Schmidl and Cox)."""
+
+    operations = 21
+
+    def __init__(self, word: Baseband) -> None:
+        super().__init__(word)
+        if not np.array_equal(*np.array_split(word.symbols, 2)):
+            raise ValueError("a repetition detector needs a word of two equal halves")
+        self.period = self.length // 2
+        self.slack_symbols = max(2, len(word.symbols) // 16)
+
+    def scores(self, records: Array) -> FloatArray:
+        half = self.length // 2
+        likeness = running_sum(records[:, half:] * records[:, :-half].conj(), half)
+        under = running_energy(records, half)
+        return np.asarray(abs(likeness) ** 2 / (under[:, half:] * under[:, :-half]))
+
+
+class PairedGhosts(Detector):
+    """Adds the ghosts of a chirp and of its conjugate where each offset would put them."""
+
+    def __init__(self, word: Baseband) -> None:
+        super().__init__(word)
+        half, signs = self.length // 2, word.symbols / abs(word.symbols[0] or 1)
+        roots = (root for root in range(1, half) if math.gcd(root, half) == 1)
+        fits = (u for u in roots if np.allclose(signs, conjugate_preamble(half, u), atol=1e-4))
+        if word.per_symbol > 1 or self.length % 2 or (root := next(fits, None)) is None:
+            raise ValueError("paired ghosts need a conjugate pair, at one sample a symbol")
+        bins = whole_bins(half, sample_rate_hz=1, max_cfo_hz=word.max_offset)
+        self.lags = [shift * pow(root, -1, half) % half for shift in bins]
+        self.operations = filter_operations(self.replica[:half], 2) + 6 * len(bins) + 13
+
+    def scores(self, records: Array) -> FloatArray:
+        half, under = self.length // 2, running_energy(records, self.length)
+        first, second = np.sqrt(powers(pad(records, half), self.replica.reshape(2, -1)))
+        best, starts = np.zeros(under.shape), under.shape[-1]
+
+        def pair(lag: int) -> Array:
+            early, late = first[:, half + lag :], second[:, 2 * half - lag :]
+            return np.asarray((half - abs(lag)) * (early[:, :starts] + late[:, :starts]))
+
+        for lag in self.lags:
+            np.maximum(best, (pair(lag) + pair(lag - half)) / math.hypot(half - lag, lag), out=best)
+        return np.asarray(best**2 / under)
+
+
+class Demodulator(Detector):
+    """Turns the samples into soft bits, and correlates those with their mean taken out."""
+
+    oversampling, spare = 4, 0.0
+    demodulating: float
+
+    def __init__(self, word: Baseband) -> None:
+        super().__init__(word)
+        pattern = self.soft_bits(word.replica)
+        pattern = pattern - pattern.mean()
+        if np.ptp(word.symbols) == 0:
+            raise ValueError("soft bits cannot find a word whose bits are all the same")
+        self.pattern = pattern / np.sqrt(energy(pattern))
+        direct = 2 * len(pattern)  # Real samples halve the work, of a sum and of an FFT.
+        self.operations = self.demodulating + min(direct, filter_operations(pattern, 1) / 2) + 10
+
+    def soft_bits(self, records: Array) -> FloatArray:
+        """Return a real value for each sample, less a fixed number of them at the end."""
+        raise NotImplementedError
+
+    def scores(self, records: Array) -> FloatArray:
+        soft, count = self.soft_bits(records), len(self.pattern)
+        under = running_energy(soft, count)
+        spread = np.maximum(under - running_sum(soft, count) ** 2 / count, 1e-4 * under)
+        return np.asarray(np.maximum(correlate(soft, self.pattern), 0) ** 2 / spread)
+
+
+class Discriminator(Demodulator):
+    """Reads the frequency over each symbol. An offset adds a constant, which drops out."""
+
+    demodulating = 6 + _ANGLE_OPERATIONS + 2
+
+    def soft_bits(self, records: Array) -> FloatArray:
+        if not self.word.modulation.is_fsk:
+            raise ValueError("a discriminator needs gfsk or msk")
+        steps = np.angle(records[..., 1:] * records[..., :-1].conj())
+        return running_sum(steps, self.word.per_symbol)
+
+
+class Envelope(Demodulator):
+    """Reads the magnitude over each symbol, which no offset changes."""
+
+    demodulating = 6
+
+    def soft_bits(self, records: Array) -> FloatArray:
+        if self.word.modulation.name != "ook":
+            raise ValueError("an envelope detector needs ook")
+        return running_sum(abs(records), self.word.per_symbol)
+
+
+DETECTORS: dict[str, type[Detector]] = {
+    "joint search": JointSearch,
+    "segments with an FFT": SegmentsWithFft,
+    "non-coherent segments": Segments,
+    "two segments": TwoSegments,
+    "one correlator": OneCorrelator,
+    "Golay correlator": GolayCorrelator,
+    "repetition": Repetition,
+    "paired ghosts": PairedGhosts,
+    "discriminator": Discriminator,
+    "envelope": Envelope,
+}
