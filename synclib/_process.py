@@ -1,8 +1,9 @@
-"""Settings of the whole process that make numerical work fast and repeatable."""
+"""Settings of the whole process that make numerical work fast and repeatable, and end it."""
 
 import math
 import os
 import threading
+import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, suppress
 from functools import cache
@@ -28,6 +29,18 @@ def count_cores() -> int:
             if quota > 0:
                 return min(cores or 1, math.ceil(quota / period))
     return cores or 1
+
+
+def end_with_parent(parent: int) -> None:
+    """End this process soon after ``parent``, which started it, however that one ends."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":  # Elsewhere an orphan does not get a new parent.
+        threading.Thread(target=watch, daemon=True).start()
 
 
 class Shared:

@@ -140,6 +140,32 @@ def snapshot():
     return files
 
 
+SMALL_DISK = """
+folder=$1 room=$2; shift 2; cd "$folder" && mount -t tmpfs none "$folder" || exit 99
+cp -a . "$folder"
+fallocate -l "$room" "$folder/room" 2>/dev/null
+mount -o remount,size=$(($(du -sk "$folder" | cut -f1) + 4))k "$folder" || exit 99
+cat /dev/zero >"$folder/filler" 2>/dev/null; rm -f "$folder/room"
+(cd "$OLDPWD"; "$@"); status=$?
+rm "$folder/filler"; find . -mindepth 1 -delete; cp -a "$folder/." .; exit $status
+"""
+
+
+@pytest.fixture(scope="session")
+def small_disk():
+    """Run a command for which ``folder`` is a disk of its own, with only ``room`` left."""
+    private = ["unshare", "--user", "--map-root-user", "--mount"]
+    if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:
+        pytest.skip("this system gives a process no mounts of its own")
+
+    def run(folder, room, *command, **options):
+        folder.mkdir(exist_ok=True)
+        line = [*private, "sh", "-c", SMALL_DISK, "sh", *map(str, (folder, room, *command))]
+        return subprocess.run(line, capture_output=True, text=True, timeout=300, **options)
+
+    return run
+
+
 class Cluster:
     """A real ``dask scheduler`` and its ``dask worker`` processes, all on loopback."""
 

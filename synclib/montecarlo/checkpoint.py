@@ -3,20 +3,22 @@
 import hashlib
 import os
 import pickle
+import tempfile
 import time
-import uuid
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 import cloudpickle
 
-from synclib.errors import InputError
+from synclib._scratch import replacing
+from synclib.errors import NO_ROOM, InputError, WriteError
 from synclib.montecarlo import fingerprint
 
 CHECKPOINTS_VARIABLE = "SYNCLIB_CHECKPOINTS"
 SUFFIX = ".checkpoint"
+UNSAVED = "if this run is interrupted, its progress is lost"
+"""How the warning begins when checkpoints cannot be saved."""
 _INTERVAL_S = 1.0
 _CHECKSUM_BYTES = 32
 
@@ -33,6 +35,7 @@ class Checkpoint:
     def __init__(self, folder: str | Path | None, work: object, progress: list[Any]) -> None:
         self._progress, self._saved_s, self._is_new = progress, time.monotonic(), False
         self._caught: Caught = {}
+        self._has_failed = False
         self.path: Path | None = None
         if folder := os.environ.get(CHECKPOINTS_VARIABLE) if folder is None else folder:
             self.path = Path(folder).expanduser() / (fingerprint.of(work) + SUFFIX)
@@ -65,14 +68,13 @@ class Checkpoint:
     def _save(self) -> None:
         if self.path and self._is_new:
             content = cloudpickle.dumps((self._progress, self._caught))
-            draft = self.path.with_suffix(f".{uuid.uuid4().hex}.part")
-            # A full disk should not stop a sweep that needs none.
-            with suppress(OSError):
-                try:
+            try:
+                with replacing(self.path) as draft:
                     draft.write_bytes(self._checksum(content) + content)
-                    draft.replace(self.path)
-                finally:
-                    draft.unlink(missing_ok=True)
+            except WriteError as error:  # A full disk should not stop a sweep that needs none.
+                if not self._has_failed:
+                    self._has_failed, error.filename = True, self.path.parent
+                    warnings.warn(f"{UNSAVED}: {error}", stacklevel=1)
             self._saved_s, self._is_new = time.monotonic(), False
 
     def _checksum(self, content: bytes) -> bytes:
@@ -81,10 +83,10 @@ class Checkpoint:
 
 
 def make_folder(folder: Path) -> None:
-    """Make a private folder for checkpoints, or raise :class:`InputError`."""
+    """Make a private folder for checkpoints. Raise :class:`InputError` if it can never hold any."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        (probe := folder / f"{uuid.uuid4().hex}.part").touch()
-        probe.unlink()
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise InputError(f"cannot save checkpoints in {folder}: {error.strerror}") from None
+        if error.errno not in NO_ROOM:
+            raise InputError(f"cannot save checkpoints in {folder}: {error.strerror}") from None

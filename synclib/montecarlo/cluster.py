@@ -4,14 +4,13 @@ joblib's own one scatters arguments, which a killed worker takes with it; it wai
 lost task; and it runs in the caller if the cluster has one thread.
 """
 
-import asyncio
 import atexit
-import logging
 import pickle
 import re
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -20,67 +19,48 @@ from joblib.parallel import AutoBatchingMixin, ParallelBackendBase
 
 from synclib.errors import InputError, RunError, quoted
 from synclib.montecarlo import fingerprint
+from synclib.montecarlo.connection import Connection
 
 CONNECT_S = 3
 WORKER_WAIT_S = 10
 _DEFAULT_PORT = 8786
-_clients: dict[str, Any] = {}
+_connections: dict[str, Connection] = {}
 
 
-def connect(address: str) -> Any:
-    """Return a client of the scheduler once it has a worker, or say what is wrong."""
+def connect(address: str) -> Connection:
+    """Return a connection to the scheduler once it has a worker, or say what is wrong."""
     form = r"((?:tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\])(?::(\d{1,5}))?/?"
     if not (parts := re.fullmatch(form, address.strip())) or int(parts[3] or 0) > 65_535:
         raise InputError(f"a scheduler's address looks like tcp://HOST:8786, not {quoted(address)}")
     address = f"{parts[1] or 'tcp://'}{parts[2]}:{parts[3] or _DEFAULT_PORT}"
     try:
-        from distributed import Client
+        import_module("distributed")
     except ImportError:
         raise InputError(
             "a scheduler needs Dask, which is the extra 'dask'. In synclib's folder, run: "
             "pip install '.[dask]'"
         ) from None
-    if address not in _clients or _clients[address].status != "running":
-        # A notebook's own event loop is running in this thread.
-        with ThreadPoolExecutor(1) as thread:
-            thread.submit(asyncio.run, _probe(address)).result()
-        _clients[address] = Client(address, timeout=CONNECT_S, set_as_default=False)
-        # It warns when it asks again for a dead worker's result, and a warning fails a chapter.
-        logging.getLogger("distributed.client").setLevel(logging.ERROR)
+    if address in _connections and not _connections[address].is_sound:
+        _connections.pop(address).close()
+    if address not in _connections:
+        _connections[address] = Connection(address, CONNECT_S)
         atexit.register(disconnect)  # This must run before the clean-up that Dask registers.
+    connection = _connections[address]
     try:
-        _clients[address].wait_for_workers(1, timeout=WORKER_WAIT_S)
+        connection.request(lambda client: client.wait_for_workers(1, WORKER_WAIT_S)).result()
     except TimeoutError:
         raise InputError(
             f"the Dask scheduler at {address} has no workers. Start one: dask worker {address}"
         ) from None
     except OSError:
-        raise _lost(address) from None
-    return _clients[address]
-
-
-async def _probe(address: str) -> None:
-    """Ask who is there. A client would wait for ever on a port that is open but silent."""
-    from distributed import Security, rpc
-
-    try:
-        secrets = Security().get_connection_args("client")
-        async with asyncio.timeout(CONNECT_S), rpc(address, connection_args=secrets) as remote:
-            if "Scheduler" in (await remote.identity())["type"]:
-                return
-        cause = ""
-    except Exception as error:  # Another kind of server can provoke any error at all.
-        cause = f" ({error})" if address.startswith("tls") and str(error) else ""
-    raise InputError(
-        f"no Dask scheduler answers at {address}{cause}. Check the address, and that "
-        "'dask scheduler' is running there"
-    )
+        raise connection.lost() from None
+    return connection
 
 
 def disconnect() -> None:
-    """Close every client."""
-    while _clients:
-        _clients.popitem()[1].close()
+    """Close every connection."""
+    while _connections:
+        _connections.popitem()[1].close()
 
 
 def check(address: str) -> None:
@@ -92,7 +72,11 @@ def check(address: str) -> None:
         except ImportError:
             return ""
 
-    for worker, found in connect(address).run(library).items():
+    try:
+        libraries = connect(address).request(lambda client: client.run(library)).result()
+    finally:
+        disconnect()
+    for worker, found in libraries.items():
         if found != fingerprint.library():
             fault = fingerprint.OTHER_VERSION if found else "lacks synclib"
             raise InputError(
@@ -108,9 +92,10 @@ class Backend(AutoBatchingMixin, ParallelBackendBase):  # type: ignore[misc]
 
     def __init__(self, address: str) -> None:
         super().__init__(nesting_level=0)
-        self._address, self._client = address, connect(address)
-        self._threads = sum(self._client.nthreads().values())
-        self._tasks: set[Any] = set()
+        self._connection = connect(address)
+        threads = self._connection.request(lambda client: client.nthreads()).result()
+        self._threads = sum(threads.values())
+        self._batches: set[Future[Any]] = set()
 
     def effective_n_jobs(self, n_jobs: int) -> int:
         """Count the cluster's threads. joblib would take 1 to mean the caller's."""
@@ -118,38 +103,35 @@ class Backend(AutoBatchingMixin, ParallelBackendBase):  # type: ignore[misc]
 
     def submit(self, func: Callable[[], Any], callback: Callable[[Any], None]) -> Any:
         """Send a batch as bytes, so that only the workers need synclib."""
-        try:
-            work = cloudpickle.dumps(func)
-            task = self._client.submit(lambda work: pickle.loads(work)(), work, pure=False)
-        except Exception as error:  # This may be another thread, where nobody would see it.
-            task = Future[Any]()
-            task.set_exception(error if self._client.status == "running" else CancelledError())
-        self._tasks.add(task)
-        task.add_done_callback(callback)
-        return task
+        batch = self._connection.request(partial(self._run, func))
+        self._batches.add(batch)
+        batch.add_done_callback(callback)
+        return batch
 
-    def retrieve_result_callback(self, task: Any) -> Any:
+    def retrieve_result_callback(self, batch: Future[Any]) -> Any:
         """Return a finished batch's results."""
+        self._batches.discard(batch)
+        return batch.result()
+
+    def abort_everything(self, ensure_ready: bool = True) -> None:
+        """Leave no work of ours on the cluster."""
+        for batch in [*self._batches]:
+            batch.cancel()
+
+    async def _run(self, function: Callable[[], Any], client: Any) -> Any:
         from distributed import KilledWorker
 
-        self._tasks.discard(task)
+        work = cloudpickle.dumps(function)
+        task = client.submit(lambda work: pickle.loads(work)(), work, pure=False)
         try:
-            return task.result()
+            return await task
         except KilledWorker as error:
             raise BrokenProcessPool from error
         except ModuleNotFoundError as error:
             raise RunError(f"a Dask worker cannot import {error.name}. Install it there") from None
-        except Exception as error:
-            is_the_trials = isinstance(task, Future) or task.status == "error"
-            if isinstance(error, CancelledError) or not is_the_trials:
-                raise _lost(self._address) from None
-            raise
-
-    def abort_everything(self, ensure_ready: bool = True) -> None:
-        """Leave no work of ours on the cluster."""
-        if self._client.status == "running":
-            self._client.cancel([task for task in [*self._tasks] if not isinstance(task, Future)])
-
-
-def _lost(address: str) -> RunError:
-    return RunError(f"the connection to the Dask scheduler at {address} was lost")
+        except Exception:
+            if task.status == "error":  # It is the trial's own.
+                raise
+            raise self._connection.lost() from None
+        finally:
+            task.release()

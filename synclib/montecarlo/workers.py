@@ -17,7 +17,7 @@ import cloudpickle
 import joblib
 from joblib.parallel import LokyBackend
 
-from synclib._process import Shared, one_thread
+from synclib._process import Shared, end_with_parent, one_thread
 from synclib.errors import RunError
 from synclib.inputs.workers import count_workers
 from synclib.montecarlo import fingerprint
@@ -90,9 +90,8 @@ class Workers:
         # it drops after an error, which would only hide that error.
         for message in ("A worker stopped while some jobs", r"\d+ tasks "):
             warnings.filterwarnings("ignore", message, UserWarning, "joblib")
-        return joblib.Parallel(
-            self._count, _Local(nesting_level=0), return_as="generator", max_nbytes=None
-        )
+        local = _Local(nesting_level=0, initializer=end_with_parent, initargs=(os.getpid(),))
+        return joblib.Parallel(self._count, local, return_as="generator", max_nbytes=None)
 
 
 def _pack(function: Callable[..., Any]) -> bytes:

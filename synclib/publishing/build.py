@@ -5,7 +5,6 @@ All work in a new temporary folder, so no old page is reused and the sources are
 
 import json
 import shutil
-import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,9 +17,10 @@ from synclib.errors import InputError, RunError
 from synclib.inputs.settings import Settings
 from synclib.publishing import export, grid, parameters
 from synclib.publishing.execute import Job, Runner, execute
-from synclib.publishing.publish import check_destination, publish
+from synclib.publishing.publish import publish, reserved
 from synclib.publishing.render import check_tex, render, render_pdf
 from synclib.publishing.resume import resumable
+from synclib.publishing.workspace import workspace
 from synclib.recording.export import SUFFIXES
 
 FRONT_PAGE = "html/index.html"
@@ -117,19 +117,15 @@ def _workshop(
     out: Path, names: list[str], runner: Runner, work: object
 ) -> Iterator[tuple[Path, Path, Runner]]:
     """Give folders for the book and for results, and publish the results if all goes well."""
-    check_destination(out, names)
-    if runner.scheduler:
-        from synclib.montecarlo.cluster import check
+    with reserved(out, names):
+        if runner.scheduler:
+            from synclib.montecarlo.cluster import check
 
-        check(runner.scheduler)
-    with (
-        resumable(runner, work) as runner,
-        tempfile.TemporaryDirectory(prefix="synclib-") as folder,
-    ):
-        book, result = Path(folder, "book"), Path(folder, "result")
-        result.mkdir()
-        yield book, result, runner
-        publish(result, out)
+            check(runner.scheduler)
+        with resumable(runner, work) as runner, workspace() as folder:
+            (folder / "result").mkdir()
+            yield folder / "book", folder / "result", runner
+            publish(folder / "result", out)
 
 
 def _prepare(

@@ -4,7 +4,8 @@ import logging
 import re
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,14 @@ import papermill
 from synclib.book import records
 from synclib.errors import RunError
 from synclib.inputs.workers import WORKERS_VARIABLE
-from synclib.montecarlo.checkpoint import CHECKPOINTS_VARIABLE
+from synclib.montecarlo.checkpoint import CHECKPOINTS_VARIABLE, UNSAVED
 from synclib.montecarlo.workers import SCHEDULER_VARIABLE
 from synclib.publishing.kernel import Kernels
 
 Progress = Callable[[str], None]
 _FOLDED = {"hide-input", "remove-input"}
-_OUR_ERRORS = ("InputError", "RunError")
+_OUR_ERRORS = ("InputError", "RunError", "WriteError")
+_CAUTION = re.compile(rf"^.*Warning: ({UNSAVED}.*)\n(?:  .*\n)?", re.M)
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,11 @@ def execute(jobs: Sequence[Job], runner: Runner) -> None:
     workers, and the last has them all.
     """
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # Its errors are raised as well.
+    caution = cache(runner.progress)  # Each sweep would repeat it.
     with Kernels() as kernels, ThreadPoolExecutor(min(2, runner.workers)) as lanes:
         shares = [-(-runner.workers // 2)] * (len(jobs) - 1) + [runner.workers]
         runs = [
-            lanes.submit(_execute, job, kernels, runner, workers)
+            lanes.submit(_execute, job, kernels, replace(runner, workers=workers), caution)
             for job, workers in zip(jobs, shares, strict=True)
         ]
         for run in as_completed(runs):
@@ -63,7 +66,7 @@ def execute(jobs: Sequence[Job], runner: Runner) -> None:
                 raise error
 
 
-def _execute(job: Job, kernels: Kernels, runner: Runner, workers: int) -> None:
+def _execute(job: Job, kernels: Kernels, runner: Runner, caution: Progress) -> None:
     kernels.raise_if_stopping()
     name = job.source.stem + job.label
     notebook = records.read_notebook(job.source)
@@ -77,11 +80,15 @@ def _execute(job: Job, kernels: Kernels, runner: Runner, workers: int) -> None:
             runner.progress(f"{name} {100 * cell_index // len(notebook.cells):3d}%  {section}")
 
     def refuse_warnings(cell: Any, **_: Any) -> None:
-        if text := "".join(each.text for each in cell.outputs if each.get("name") == "stderr"):
+        text = "".join(output.text for output in cell.outputs if output.get("name") == "stderr")
+        cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+        for message in _CAUTION.findall(text):
+            caution(f"caution: {message}")
+        if text := _CAUTION.sub("", text):
             raise RunError(f"{name} gave a warning in {section!r}:\n{text.strip()}")
 
     variables = {
-        WORKERS_VARIABLE: str(workers),
+        WORKERS_VARIABLE: str(runner.workers),
         SCHEDULER_VARIABLE: runner.scheduler,
         CHECKPOINTS_VARIABLE: str(runner.checkpoints or ""),
     }

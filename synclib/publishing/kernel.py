@@ -1,9 +1,7 @@
 """The Jupyter kernels that run the chapters: this Python, this library, and a clean stop."""
 
-import os
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Mapping
@@ -14,16 +12,9 @@ from typing import Any, Self
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 
-from synclib.book import sources
+from synclib.publishing.workspace import child_environment, python_command
 
 _GRACE_S = 5
-
-
-def child_environment() -> dict[str, str]:
-    """Return an environment in which Python imports this copy of synclib and shows warnings."""
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONWARNINGS"}
-    paths = [str(sources.PACKAGE.parent), environment.get("PYTHONPATH", "")]
-    return environment | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
 
 
 class Kernels:
@@ -34,13 +25,11 @@ class Kernels:
     """
 
     def __init__(self) -> None:
-        self._environment = child_environment()
         self._interrupted = self._stopping = False
         self._processes: list[subprocess.Popen[bytes]] = []
         self._undo = ExitStack()
 
     def __enter__(self) -> Self:
-        self._home = self._undo.enter_context(tempfile.TemporaryDirectory(prefix="synclib-"))
         for number in (signal.SIGINT, signal.SIGTERM):
             self._undo.callback(signal.signal, number, signal.signal(number, self._interrupt))
         return self
@@ -70,14 +59,15 @@ class Kernels:
 
     def manager_class(self, folder: Path, variables: Mapping[str, str]) -> type[AsyncKernelManager]:
         """Ignore the installed kernels: the one named python3 may be another environment's."""
-        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        spec = KernelSpec(argv=command, language="python")
+        command = python_command("from ipykernel.kernelapp import launch_new_instance as go; go()")
+        arguments = ["-f", "{connection_file}", "--HistoryManager.enabled=False"]
+        spec = KernelSpec(argv=command + arguments, language="python")
         # A fresh IPython folder keeps the user's start-up files out of the run.
-        home = {"IPYTHONDIR": tempfile.mkdtemp(dir=self._home)}
+        home = Path(tempfile.mkdtemp(prefix=".", dir=folder))
         # What a cell writes arrives as its output. The process's own streams would only echo it.
         ours = {
             "cwd": str(folder),
-            "env": self._environment | home | dict(variables),
+            "env": child_environment(home) | {"IPYTHONDIR": str(home), **variables},
             "stdout": subprocess.DEVNULL,
             "stderr": subprocess.DEVNULL,
         }
@@ -89,6 +79,7 @@ class Kernels:
                 return spec
 
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                self.connection_file = str(home / "kernel.json")
                 await super().start_kernel(**options | ours)
                 processes.append(self.provisioner.process)  # type: ignore[union-attr]
 

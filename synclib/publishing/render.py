@@ -1,13 +1,13 @@
 """Render executed notebooks with Jupyter Book, as web pages or as a PDF."""
 
+import os
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
-from synclib.errors import InputError, RunError
-from synclib.publishing.kernel import child_environment
+from synclib.errors import NO_ROOM, InputError, RunError
+from synclib.publishing.workspace import child_environment, python_command
 
 _TEX_PROGRAMS = ("latexmk", "xelatex", "kpsewhich")
 _TEX_FILES = ("fncychap.sty", "tabulary.sty", "polyglossia.sty", "FreeSerif.otf")
@@ -45,18 +45,20 @@ def check_tex() -> None:
 
 
 def _run_sphinx(book: Path, builder: str) -> Path:
-    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", "."]
+    command = [*python_command("from jupyter_book.cli.main import main; main()"), "build", "."]
     # The pages are laid out for one builder as they are read, so no two may share what was read.
     shutil.rmtree(book / "_build" / ".doctrees", ignore_errors=True)
     result = subprocess.run(
         [*command, "--builder", builder, "--all", "--warningiserror", "--keep-going", "--quiet"],
         cwd=book,
-        env=child_environment() | {"PYTHONUTF8": "1", "NO_COLOR": "1"},
+        env=child_environment(book) | {"PYTHONUTF8": "1", "NO_COLOR": "1"},
         capture_output=True,
         encoding="utf-8",
         check=False,
     )
     if result.returncode:
+        for number in (number for number in NO_ROOM if f"[Errno {number}]" in result.stderr):
+            raise OSError(number, os.strerror(number))
         problems = re.findall(r".*(?:WARNING|ERROR|CRITICAL).*", result.stderr)
         raise RunError("rendering failed:\n" + ("\n".join(problems) or result.stderr.strip()))
     return book / "_build" / builder

@@ -178,3 +178,16 @@ def test_a_path_stands_for_its_file(tmp_path):
     before = fingerprint.of(path)
     path.write_text("22")
     assert fingerprint.of(path) != before
+
+
+def test_a_full_disk_gives_one_warning_and_the_result(tmp_path, small_disk):
+    code = (
+        "from synclib.montecarlo import checkpoint, simulate; checkpoint._INTERVAL_S = 0\n"
+        "trial = lambda _, count, rng: {'x': [2] * count}\n"
+        f"found = simulate(trial, [0], trials=999, seed=1, workers=1, checkpoints='{tmp_path}')\n"
+        "print(found['x'].value)"
+    )
+    done = small_disk(tmp_path, 0, sys.executable, "-W", "always::UserWarning", "-c", code)
+    assert done.stdout == "[2.]\n"
+    assert done.stderr.count(f"cannot write to {tmp_path}: No space left on device") == 1
+    assert list(tmp_path.iterdir()) == []

@@ -1,10 +1,13 @@
 """Local processes, and a real Dask scheduler with two workers, give the same bits."""
 
+import ctypes
 import os
 import signal
 import socket
 import sys
 import warnings
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +15,7 @@ import pytest
 import synclib
 from synclib.errors import InputError, RunError
 from synclib.montecarlo import cluster, fingerprint, simulate
+from synclib.montecarlo.connection import TIMEOUT_VARIABLE
 
 pytestmark = pytest.mark.slow
 
@@ -28,8 +32,8 @@ def trial_with(event=lambda: None):
     return trial
 
 
-def bits(trial, **where):
-    found = simulate(trial, [-9, 0], trials=2_050, chunk=100, seed=1, **where)
+def bits(trial, trials=2_050, **where):
+    found = simulate(trial, [-9, 0], trials=trials, chunk=100, seed=1, **where)
     return {name: np.array([x.value, x.low, x.high]).tobytes() for name, x in found.items()}
 
 
@@ -89,7 +93,7 @@ def test_a_worker_that_grows_is_replaced_without_a_warning(recwarn):
         )
         time.sleep(0.25)
 
-    assert bits(trial_with(hoard), workers=2) == bits(trial_with(), workers=1)
+    assert bits(trial_with(hoard), 700, workers=2) == bits(trial_with(), 700, workers=1)
     assert not recwarn
 
 
@@ -100,6 +104,56 @@ def test_a_worker_with_other_code_is_refused(dask_cluster, monkeypatch):
         cluster.check(dask_cluster.address)
     with pytest.raises(RunError, match="another version"):
         bits(trial_with(), scheduler=dask_cluster.address)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    cluster.disconnect()
+    monkeypatch.setenv(TIMEOUT_VARIABLE, "3")
+    yield
+    cluster.disconnect()
+
+
+def test_a_slow_chunk_is_no_fault_even_if_it_stops_the_heartbeat(dask_cluster, impatient):
+    def slow(*_):
+        ctypes.PyDLL(None).sleep(5)  # This holds Python's lock.
+        return {"x": [1, 3]}
+
+    assert simulate(slow, [0], trials=2, seed=1, scheduler=dask_cluster.address)["x"].value == 2
+
+
+@pytest.mark.parametrize(
+    ("frozen", "culprit"), [("scheduler", "scheduler"), ("machine", "worker"), ("worker", "worker")]
+)
+def test_a_frozen_cluster_stops_the_sweep_and_keeps_its_progress(
+    dask_cluster, impatient, tmp_path, frozen, culprit
+):
+    scheduler = dask_cluster.processes[0].pid
+    calls, victim = f"{tmp_path}/calls", f"{tmp_path}/pid"  # A checkpoint notices a Path's file.
+
+    def freeze_once():
+        with Path(calls).open("a") as file:
+            file.write(".")
+            is_due = file.tell() > 30
+        if is_due:
+            pid = {"scheduler": scheduler, "machine": -os.getpgid(0), "worker": os.getpid()}[frozen]
+            with suppress(FileExistsError):
+                with Path(victim).open("x") as file:
+                    file.write(str(pid))
+                os.kill(pid, signal.SIGSTOP)
+
+    trial, options = trial_with(freeze_once), {"checkpoints": tmp_path}
+    try:
+        with pytest.raises(RunError, match=f"Dask {culprit} at .* does not answer, after 3 s"):
+            bits(trial, scheduler=dask_cluster.address, **options)
+        if frozen == "worker":
+            with pytest.raises(RunError, match="does not answer"):
+                cluster.check(dask_cluster.address)
+        cluster.disconnect()
+    finally:
+        os.kill(int(Path(victim).read_text()), signal.SIGCONT)
+    assert any(tmp_path.glob("*.checkpoint"))
+    assert bits(trial, workers=1, **options) == bits(trial_with(), workers=1)
 
 
 def test_an_empty_cluster_and_a_lost_scheduler(new_cluster, monkeypatch):

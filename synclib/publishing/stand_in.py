@@ -1,0 +1,61 @@
+"""Change many files of a folder in what a reader sees as one step.
+
+Linux can exchange two folders at once. A finished copy takes the folder's place while the folder
+itself is changed, and then they are exchanged back. So a shell or a server that stands in the
+folder is not left in a deleted one, and the folder keeps its owner and its permissions.
+"""
+
+import ctypes
+import errno
+import os
+import shutil
+import sys
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from synclib._scratch import scratch_folder
+
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+
+
+@contextmanager
+def standing_in(
+    folder: Path, subfolders: Container[Path], change: Callable[[Path], None]
+) -> Iterator[Path]:
+    """Put a changed copy in the place of ``folder``, and yield where the folder is meanwhile.
+
+    Raises ``OSError`` where that cannot be done, or if there are other than the ``subfolders``:
+    those may be large, or in use.
+    """
+    with scratch_folder(folder.parent) as scratch:
+        (aside := scratch / "aside").mkdir()
+        for path in folder.rglob("*"):
+            name = path.relative_to(folder)
+            if path.is_symlink() or not path.is_dir():
+                os.link(path, aside / name, follow_symlinks=False)
+            elif name in subfolders:
+                (aside / name).mkdir()
+                shutil.copymode(path, aside / name)
+            else:
+                raise IsADirectoryError(path)
+        shutil.copymode(folder, aside)
+        change(aside)
+        known = {path: path.lstat().st_ino for path in aside.rglob("*")}
+        _exchange(folder, aside)
+        try:
+            yield aside
+        finally:
+            _exchange(folder, aside)
+            for path in sorted(aside.rglob("*")):  # Someone may have saved a file into the copy.
+                if path.is_file() and known.get(path) != path.lstat().st_ino:
+                    (target := folder / path.relative_to(aside)).parent.mkdir(0o777, True, True)
+                    path.replace(target)
+
+
+def _exchange(first: Path, second: Path) -> None:
+    libc = ctypes.CDLL(None, use_errno=True) if sys.platform == "linux" else None
+    if libc is None or not hasattr(libc, "renameat2"):
+        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
+    if libc.renameat2(_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
