@@ -19,7 +19,7 @@ def fit_channel(received: Array, sent: Array, sent_power: Array) -> ComplexArray
     """
     weights = np.sqrt(sent_power.sum(axis=0))
     known = weights > 0
-    observed = np.vecdot(sent, received, axis=0) / np.where(known, weights, 1)
+    observed = np.sum(sent.conj() * received, axis=0) / np.where(known, weights, 1)
     residual, gains = observed, np.zeros(0)
     paths: list[int] = []
     while len(paths) < _MOST_PATHS:
