@@ -250,7 +250,10 @@ def _gather(blocks: list[Block]) -> list[list[Block]]:
 
 
 def _first_repeat(blocks: list[Block], sample_rate_hz: float, max_clock_ppm: float) -> Block:
-    """Return the earliest block that lies a whole number of half frames from the strongest."""
+    """Return the earliest block that lies a whole number of half frames from the strongest.
+
+    One that began before the recording is the last choice.
+    """
     strongest, period = blocks[0], HALF_FRAME_S * sample_rate_hz
 
     def is_repeat(block: Block) -> bool:
@@ -258,4 +261,4 @@ def _first_repeat(blocks: list[Block], sample_rate_hz: float, max_clock_ppm: flo
         allowance = block.identity.candidate.size + abs(gap) * max_clock_ppm * 1e-6
         return abs(math.remainder(gap, period)) < allowance
 
-    return min(filter(is_repeat, blocks), key=lambda block: block.start)
+    return min(filter(is_repeat, blocks), key=lambda block: (block.start < 0, block.start))

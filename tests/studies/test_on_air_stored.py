@@ -7,7 +7,7 @@ import pytest
 from synclib.errors import InputError
 from synclib.studies.on_air import recordings, stored
 
-CHEAP = []
+CHEAP = ["wifi_spreads"]
 
 
 def last_digit(values):

@@ -14,7 +14,13 @@ Row = dict[str, Any]
 """One line of a table. Its values are integers, rounded floats and text."""
 
 FOLDER = Path(__file__).with_name("tables")
-TABLES: dict[str, str] = {}
+TABLES: dict[str, str] = {
+    "lte_bias_by_phase": "primary_signals.bias_by_phase",
+    "lte_bias_slopes": "primary_signals.bias_slopes",
+    "pss_peaks": "primary_signals.peaks_by_offset",
+    "lora_timings": "chirps.timings",
+    "wifi_spreads": "two_halves.spreads",
+}
 """The function of this package that measures each table, given a folder of recordings."""
 
 
