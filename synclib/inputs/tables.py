@@ -32,12 +32,12 @@ def split_rows(text: str, delimiter: str) -> list[Row]:
     rows, done = [], 0
     try:
         for cells in reader:
-            source = "".join(lines[done : reader.line_num]).strip()
-            rows.append(Row(done + 1, source, [cell.strip() for cell in cells]))
+            if any(stripped := [cell.strip() for cell in cells]):
+                rows.append(Row(done + 1, "".join(lines[done : reader.line_num]).strip(), stripped))
             done = reader.line_num
     except csv.Error:
         return []
-    return [row for row in rows if any(row.cells)]
+    return rows
 
 
 def words_of(cell: str) -> str:

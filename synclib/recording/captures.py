@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from synclib.errors import InputError
 from synclib.inputs.numbers import read_bounded, read_hertz
 
 Capture = Mapping[str, Any]
@@ -27,8 +28,10 @@ def start_of(capture: Capture) -> int:
 
 def frequency_of(capture: Capture, default: float | None) -> float | None:
     """Return the frequency in hertz that the radio was tuned to."""
-    value = capture.get("core:frequency")
-    return default if value is None else read_hertz("core:frequency", value)
+    try:
+        return read_hertz("core:frequency", capture["core:frequency"])
+    except (KeyError, InputError):  # The samples can be searched without it.
+        return default
 
 
 def runs_of(
@@ -57,13 +60,12 @@ def find_breaks(
         if previous_hz is not None and previous_hz != tuned_hz:
             events.append(f"a retune from {previous_hz:,.12g} to {tuned_hz:,.12g} Hz")
         lost_before, lost = lost, whole_field(capture, "core:global_index", start + lost) - start
-        is_dated = _time_of(capture) is not None
-        if lost != lost_before:
-            events.append(f"a gap of {lost - lost_before:,} samples")
+        if missing := lost - lost_before:
+            events.append(f"{_jump(missing)} of {abs(missing):,} samples")
             dated = None
         elif dated and sample_rate_hz and (gap_s := _gap_s(dated, capture, sample_rate_hz)):
-            events.append(f"a gap of {gap_s:.4g} s")
-        dated = capture if is_dated else dated
+            events.append(f"{_jump(gap_s)} of {abs(gap_s):.4g} s")
+        dated = capture if _time_of(capture) else dated
         if events and start > max(first_index, start_of(captures[0])):
             breaks[start - first_index] = " and ".join(events)
     return breaks
@@ -77,6 +79,10 @@ def describe_breaks(path: Path, breaks: Mapping[int, str]) -> str:
     return f"{path} is not one continuous signal: it declares {'; '.join(listed)}"
 
 
+def _jump(size: float) -> str:
+    return "a gap" if size > 0 else "a step back"
+
+
 def _time_of(capture: Capture) -> datetime | None:
     try:
         time = datetime.fromisoformat(capture["core:datetime"])
@@ -88,7 +94,7 @@ def _time_of(capture: Capture) -> datetime | None:
 def _gap_s(earlier: Capture, later: Capture, sample_rate_hz: float) -> float:
     """Return the time between two captures that their samples do not fill, if it is measurable."""
     began, ended = _time_of(earlier), _time_of(later)
-    if not began or not ended:
+    if not began or not ended or "core:global_index" in later:  # A count of samples is exact.
         return 0.0
     filled_s = (start_of(later) - start_of(earlier)) / sample_rate_hz
     gap_s = (ended - began).total_seconds() - filled_s

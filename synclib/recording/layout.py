@@ -10,7 +10,7 @@ import numpy as np
 from synclib._arrays import Array, ComplexArray
 from synclib.errors import InputError, Message
 from synclib.recording import sample_types
-from synclib.recording.pipe import Bytes, Pipe, peek
+from synclib.recording.pipe import Bytes, Pipe
 from synclib.recording.source import Recording
 
 MAX_CHANNELS = 4_096
@@ -84,11 +84,12 @@ def to_complex(frames: Array, columns: list[int]) -> ComplexArray:
     """Make samples from one real column, or from two for I and Q. Integers are scaled to ±1."""
     kind, size = frames.dtype.kind, frames.dtype.itemsize
     chosen = frames if columns == list(range(frames.shape[1])) else frames[:, columns]
+    if kind == "u":
+        chosen = (chosen - chosen.dtype.type(2 ** (8 * size - 1))).view(f"i{size}")
     with np.errstate(invalid="ignore"):  # Recording.read reports any NaN.
         values: Array = np.array(chosen, np.float64 if size > 4 else np.float32, order="C")
         if kind in "iu":
             values *= 2.0 ** (1 - 8 * size)
-            values -= kind == "u"
         complex_type = f"c{2 * values.itemsize}"
         samples = values.view(complex_type) if len(columns) == 2 else values.astype(complex_type)
     return np.asarray(samples[:, 0])
@@ -102,7 +103,7 @@ def interleaved(
     size: int | None,
     runs: Sequence[tuple[int, int]] = ((0, 0),),
 ) -> Recording:
-    """Describe ``size`` bytes of frames in an open file, or all that come through a pipe.
+    """Describe ``size`` bytes of frames in an open file. Without a size, a pipe is read to its end.
 
     Each of the ``runs`` of frames has the position of its first sample and of its first byte. There
     are several if headers stand among the samples.
@@ -116,6 +117,8 @@ def interleaved(
         wanted = min(wanted, PIECE_BYTES // frame_bytes)
         if run + 1 < len(runs):
             wanted = min(wanted, starts[run + 1] - start)
+        if size is not None and (wanted := min(wanted, count - start)) <= 0:
+            return np.zeros(0, np.complex64)
         file.seek(runs[run][1] + frame_bytes * (start - starts[run]))
         if isinstance(file, Pipe):
             ready = file.arrived(frame_bytes)
@@ -128,7 +131,7 @@ def interleaved(
     count, spare = divmod(size or 0, frame_bytes)
     recording = Recording(
         path,
-        count,
+        0 if isinstance(file, Pipe) else count,
         fetch,
         notes=notes + [cut_short] * bool(spare),
         is_stream=isinstance(file, Pipe),
@@ -150,12 +153,3 @@ def lies_in(recording: Recording, data_path: Path, size: int) -> Recording:
         recording.data_path = data_path
         recording.trailing_bytes = data_path.stat().st_size - recording.header_bytes - size
     return recording
-
-
-def probe(file: Bytes, first: int, size: int | None) -> bytes:
-    """Return some of the bytes from ``first`` on, by which to judge their type."""
-    if isinstance(file, Pipe):
-        return file.peek(min(file.arrived(1), sample_types.PROBE_BYTES))
-    # Radios start with a transient or with silence, so the type is judged from the middle.
-    file.seek(first + max((size or 0) - sample_types.PROBE_BYTES, 0) // 32 * 16)
-    return peek(file, min(size or 0, sample_types.PROBE_BYTES))

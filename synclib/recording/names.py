@@ -19,11 +19,6 @@ _PATTERNS = {
     "URH": rf"(?:^|-)(?P<frequency>{_URH})Hz-(?P<rate>{_URH})Sps",
     # name-f4.339200e+08-s2.000000e+06-t20250101120000.cfile
     "osmocom_fft": rf"\w-f(?P<frequency>{_EXPONENT})-s(?P<rate>{_EXPONENT})(?:-|\.\D)",
-    # SDRSharp_20250101_120000Z_433920000Hz_IQ.wav, HDSDR_20250101_120000Z_7100kHz_RF.wav
-    "SDR#": r"^SDRSharp_\d{8}_\d{6}Z?_(?P<frequency>\d{1,11}k?)Hz",
-    "HDSDR": r"^HDSDR_\d{8}_\d{6}Z?_(?P<frequency>\d{1,11}k?)Hz",
-    "SDRuno": r"^SDRuno_\d{8}_\d{6}Z?_(?P<frequency>\d{1,11}k?)Hz",
-    "SDR++": r"^baseband_(?P<frequency>\d{1,12})Hz_",
 }
 
 
@@ -77,12 +72,12 @@ def read_name(path: Path) -> NameFacts:
         if match := re.search(pattern, path.name):
             if recorder == "gqrx" and extension == "raw":
                 sample_type = "cf32"
-            rate_hz = _hertz(match.groupdict().get("rate"))
+            rate_hz = _hertz(match["rate"])
             return NameFacts(recorder, sample_type, rate_hz, _hertz(match["frequency"]))
-    is_urh = re.fullmatch(r"complex(16|32)[su]", extension)
+    is_urh = re.fullmatch(r"complex((16|32)[su])?", extension)
     return NameFacts("URH" if is_urh else None, sample_type, None, None)
 
 
-def _hertz(text: str | None) -> float | None:
+def _hertz(text: str) -> float | None:
     """URH writes an underscore for the decimal point. A zero says nothing."""
-    return read_hertz("the number in the name", text.replace("_", ".")) or None if text else None
+    return read_hertz("the number in the name", text.replace("_", ".")) or None

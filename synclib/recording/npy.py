@@ -44,7 +44,7 @@ def open_npy(path: Path, file: Bytes, channel: Channel) -> Recording:
         return open_array(path, lambda: map_npy(path), channel)
     first, stated = file.tell(), math.prod(shape) * dtype.itemsize
     if isinstance(file, Pipe):
-        return interleaved(path, file, layout, channel, None, [(0, first)])
+        return interleaved(path, file, layout, channel, stated, [(0, first)])
     held = path.stat().st_size - first
     recording = interleaved(path, file, layout, channel, min(stated, held), [(0, first)])
     if stated - held >= layout.frame_bytes:

@@ -12,11 +12,14 @@ from pathlib import Path
 from synclib.errors import InputError, Message, located
 from synclib.recording import matlab, npy, sample_types, sigmf_files, wav
 from synclib.recording.captures import describe_breaks, find_breaks, start_of
-from synclib.recording.layout import Channel, Layout, interleaved, lies_in, probe
+from synclib.recording.layout import Channel, Layout, interleaved, lies_in
 from synclib.recording.names import NameFacts, read_name
-from synclib.recording.pipe import STANDARD_INPUT, Pipe, open_bytes, peek
+from synclib.recording.pipe import STANDARD_INPUT, Bytes, Pipe, glance, open_bytes
 from synclib.recording.source import Recording
+from synclib.recording.type_check import check_type
 
+HEAD_BYTES = 1_024
+"""Enough of the start of a file to tell its kind."""
 _PAIR = (".sigmf-meta", ".sigmf-data")
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar")
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
@@ -103,7 +106,7 @@ def open_recording(
             _set_breaks(recording)
             yield recording
     except _DAMAGE as error:
-        cause = str(error).splitlines()[0].rstrip(":")
+        cause = str(error).partition("\n")[0].rstrip(":")
         raise InputError(f"{path} is a damaged archive, or no archive: {cause}") from None
 
 
@@ -124,25 +127,38 @@ def _open(
     if suffix in _PAIR and path.with_suffix(_PAIR[0]).exists():
         return sigmf_files.open_pair(path, given_type, channel, files)
     file, size = open_bytes(path, files)
-    if not (magic := peek(file, 12)):
+    if not (head := glance(file, 12, HEAD_BYTES)):
         raise InputError(f"{path} is empty")
-    if magic.startswith(npy.MAGIC):
-        return npy.open_npy(path, file, channel)
-    if wav.MAGIC.match(magic):
-        return wav.open_wav(path, file, channel, files)
-    is_matlab = matlab.MAGIC.match(magic) or (suffix == ".mat" and not given_type)
-    is_archive = is_sigmf(path) and suffix not in _PAIR
-    if (is_matlab or is_archive) and isinstance(file, Pipe):
-        raise InputError(f"{path} is a pipe, which can carry only raw samples, WAV or .npy")
-    if is_matlab:
-        return matlab.open_matlab(path, channel)
-    if is_archive:
+    if recording := _open_by_header(path, file, head, given_type, channel, files):
+        if given_type:
+            recording.notes.append(f"{path} states its own type, so {given_type} is not used")
+        return recording
+    if is_sigmf(path) and suffix not in _PAIR:
+        _refuse_pipe(path, file)
         return sigmf_files.open_archive(path, given_type, channel, files)
     if not (name := given_type or named.take_type()):
         raise InputError(_type_is_missing(path))
     recording = interleaved(path, file, Layout.named(name), channel, size)
-    recording.notes += sample_types.check_type(path, probe(file, 0, size), name)
+    recording.notes += check_type(path, file, 0, size, name)
     return lies_in(recording, path, size or 0)
+
+
+def _open_by_header(
+    path: Path, file: Bytes, head: bytes, given_type: str | None, channel: Channel, files: ExitStack
+) -> Recording | None:
+    if head.startswith(npy.MAGIC):
+        return npy.open_npy(path, file, channel)
+    if wav.MAGIC.match(head):
+        return wav.open_wav(path, file, channel, files)
+    if matlab.has_header(head) or (matlab.is_matlab(path, head) and not given_type):
+        _refuse_pipe(path, file)
+        return matlab.open_matlab(path, channel)
+    return None
+
+
+def _refuse_pipe(path: Path, file: Bytes) -> None:
+    if isinstance(file, Pipe):
+        raise InputError(f"{path} is a pipe, which can carry only raw samples, WAV or .npy")
 
 
 def _type_is_missing(path: Path) -> Message:
@@ -151,6 +167,9 @@ def _type_is_missing(path: Path) -> Message:
         fault = f"{path} needs {path.with_suffix(_PAIR[0]).name} beside it"
         remedy = "Or give {sample_type} and {sample_rate_hz}, to read it as raw"
         return Message(fault, remedy, sample_type=None, sample_rate_hz=None)
+    if suffix == ".mat":
+        fault = f"{path} has no MATLAB or Octave header. Save it with '-v7', not '-ascii'"
+        return Message(fault, "If it is raw, give {sample_type}", sample_type=None)
     if suffix in (".wav", ".npy"):
         fault, remedy = f"{path} has no {suffix} header", "If it is raw, give {sample_type}"
         return Message(fault, remedy, sample_type=None)

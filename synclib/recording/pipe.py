@@ -42,7 +42,7 @@ class Pipe:
         self.arrived(size)
         return bytes(self._buffer[:size])
 
-    def read(self, size: int) -> bytes:
+    def read(self, size: int = sys.maxsize) -> bytes:
         """Return the next bytes. There are fewer than ``size`` only at the end."""
         data = self.peek(size)
         del self._buffer[:size]
@@ -68,6 +68,11 @@ def open_bytes(path: Path, files: ExitStack) -> tuple[Bytes, int | None]:
         raise InputError(f"{path} is a folder, not a file")
     file = files.enter_context(path.open("rb"))
     return (file, path.stat().st_size) if path.is_file() else (Pipe(file), None)
+
+
+def glance(file: Bytes, least: int, most: int) -> bytes:
+    """Peek at up to ``most`` bytes, but wait for no more than ``least`` of a pipe."""
+    return peek(file, min(file.arrived(least), most) if isinstance(file, Pipe) else most)
 
 
 def peek(file: Bytes, size: int) -> bytes:

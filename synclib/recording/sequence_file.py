@@ -12,10 +12,10 @@ from synclib.errors import InputError, Message, located
 from synclib.inputs.text import read_text
 from synclib.recording import matlab, npy, wav
 from synclib.recording.names import read_name
-from synclib.recording.opening import is_sigmf, open_recording
+from synclib.recording.opening import HEAD_BYTES, is_sigmf, open_recording
 from synclib.recording.sequence_text import parse_sequence
 
-MIN_SAMPLES, MAX_SAMPLES = 4, 65_536
+MIN_SAMPLES, MAX_SAMPLES = 4, 2**19
 MAX_BYTES = 16_000_000
 
 
@@ -49,10 +49,12 @@ class SequenceFile:
 
 
 def read_sequence(path: str | Path) -> SequenceFile:
-    """Read 4 to 65,536 values from ``.npy``, MATLAB ``.mat``, text, or any kind of recording.
+    """Read 4 to 524,288 values from ``.npy``, MATLAB ``.mat``, text, or any kind of recording.
 
     Text holds one real or complex column, two real columns for I and Q, or the same as rows. It
     may have a title, a header, comments, row numbers and decimal commas.
+
+    Unsigned samples have the middle of their range taken off, as those of a recording do.
 
     Parameters
     ----------
@@ -114,22 +116,22 @@ def _check_length(path: Path, count: int) -> None:
 
 
 def _read(path: Path) -> SequenceFile:
-    magic, suffix = b"", path.suffix.lower()
+    head, suffix = b"", path.suffix.lower()
     if path.is_file():
         try:
             with path.open("rb") as file:
-                magic = file.read(12)
+                head = file.read(HEAD_BYTES)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if magic.startswith(npy.MAGIC):
-        return SequenceFile(_from_array(path, npy.map_npy(path)))
-    if matlab.MAGIC.match(magic) or (magic and suffix == ".mat"):
-        return SequenceFile(_from_array(path, matlab.read_vector(path, 2 * MAX_SAMPLES)[0]))
+    if head.startswith(npy.MAGIC):
+        return _from_array(path, npy.map_npy(path))
+    if matlab.is_matlab(path, head):
+        return _from_array(path, matlab.read_vector(path, 2 * MAX_SAMPLES)[0])
     if (
-        (not magic and not path.is_fifo())
+        (not head and not path.is_fifo())
         or is_sigmf(path)
         or suffix in (".wav", ".npy")
-        or wav.MAGIC.match(magic)
+        or wav.MAGIC.match(head)
         or read_name(path).sample_type
     ):
         return _from_recording(path)
@@ -137,7 +139,8 @@ def _read(path: Path) -> SequenceFile:
     text = read_text(path, MAX_BYTES, "a sequence", save_as)
     with located(path):
         values, notes = parse_sequence(text)
-    return SequenceFile(values, notes=tuple(f"in {path}, {note}" for note in notes))
+    found = _centred_if_unsigned(path, values)
+    return replace(found, notes=(*(f"in {path}, {note}" for note in notes), *found.notes))
 
 
 def _from_recording(path: Path) -> SequenceFile:
@@ -153,15 +156,39 @@ def _from_recording(path: Path) -> SequenceFile:
     return SequenceFile(values, source.sample_rate_hz, notes, source.metadata)
 
 
-def _from_array(path: Path, array: Array) -> ComplexArray:
+def _from_array(path: Path, array: Array) -> SequenceFile:
     if array.size > 2 * MAX_SAMPLES or not array.size:
         _check_length(path, array.size)
     if array.ndim == 1:
-        return np.array(array, complex)
-    if array.ndim == 2 and 2 in array.shape and array.dtype.kind != "c":
+        values = np.array(array, complex)
+    elif array.ndim == 2 and 2 in array.shape and array.dtype.kind != "c":
         pairs = np.array(array if array.shape[1] == 2 else array.T, float, order="C")
-        return pairs.view(complex)[:, 0]
-    raise InputError(
-        f"{path} is ambiguous: it holds {array.dtype} of shape {array.shape}. Save one sequence, "
-        "or two real columns for I and Q"
-    )
+        values = pairs.view(complex)[:, 0]
+    else:
+        raise InputError(
+            f"{path} is ambiguous: it holds {array.dtype} of shape {array.shape}. Save one "
+            "sequence, or two real columns for I and Q"
+        )
+    if array.dtype.kind != "u":
+        return _centred_if_unsigned(path, values)
+    middle = 2.0 ** (8 * array.itemsize - 1)
+    # Bits, small levels and on-off words count from zero, even when they are stored unsigned.
+    is_on_off = not values.imag.any() and len(np.unique(values[values != 0])) == 1
+    if is_on_off or array.max() < middle / 2:
+        return SequenceFile(values)
+    return SequenceFile(values - middle * (1 + 1j if array.ndim == 2 else 1))
+
+
+def _centred_if_unsigned(path: Path, values: ComplexArray) -> SequenceFile:
+    """Know unsigned samples that have lost their type: whole I and Q around the range's middle."""
+    pairs = np.column_stack([values.real, values.imag])
+    if len(pairs) and pairs.min() >= 0 and (pairs == pairs.round()).all():
+        for bits in (8, 16):
+            middle = 2 ** (bits - 1)
+            if pairs.max() < 2 * middle and (abs(pairs.mean(axis=0) - middle) < middle / 3).all():
+                note = (
+                    f"{path} looks like unsigned {bits}-bit samples, so {middle:,} is taken off I "
+                    "and Q"
+                )
+                return SequenceFile(values - middle * (1 + 1j), notes=(note,))
+    return SequenceFile(values)

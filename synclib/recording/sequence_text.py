@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -15,8 +16,15 @@ _I_AND_Q = {
     for part, names in (("i", "i|re|real|in ?phase"), ("q", "q|im|imag|imaginary|quadrature"))
 }
 _POLAR = r"(mag(nitude)?|abs|amp(litude)?|phase|angle|arg)( \w+)?"
-_MISSING = r'(?i:n/?a|null|none|""|#[a-z/0]+|#\S+[!?]|##+(?=[,;\t]))(?=$|[,;\t])'
+# What spreadsheets and other programs write in place of a number. Some of it starts as comments do.
+_NO_VALUE = r'(?i:<?n/?a>?|nat|null|none|missing|true|false|err:\d+|-?nan\(\w+\)|""|=\w\S*)'
+_CELL_ERROR = r"#(?:[^\s,;]+[!?]|\w+/\w+|[A-Z]{2,}(?:_[A-Z]+)+|NV|Error)"
+_MISSING = (
+    rf"(?:(?:{_NO_VALUE}|{_CELL_ERROR}|##+(?=.*[\d,;\t]))(?=$|[,;\t]| +(?:[-+.]*\d\S*|#\S+)$)"
+    rf"|{_NO_VALUE} +{_NO_VALUE}$|(?i:#[a-z]+)(?=$|[,;\t]))"
+)
 _COMMENT = re.compile(rf"(?!{_MISSING})(#|%|//|```)|[+|: ]*([-=][+|: ]*){{4,}}$|[,;]+$")
+MAX_LINES, MAX_NUMBERS = 200_000, 500_000
 
 
 def parse_sequence(text: str) -> tuple[ComplexArray, list[str]]:
@@ -25,6 +33,7 @@ def parse_sequence(text: str) -> tuple[ComplexArray, list[str]]:
     >>> parse_sequence("I;Q\\n1,5;-2\\n0;1")
     (array([1.5-2.j, 0. +1.j]), [])
     """
+    _check_size(text := _without_empty_end(text))
     lines = _without_source_code(text).splitlines()
     for number, line in enumerate(lines, 1):
         is_pair = re.fullmatch(r" *\(\d+\.\d*,\d+\.\d*\),? *", line)
@@ -39,15 +48,50 @@ def parse_sequence(text: str) -> tuple[ComplexArray, list[str]]:
             raise row.error(f"has {len(row.cells)} values, but line {rows[0].line} has {width}")
     mark = _decimal_mark(rows)
     table = [[read_complex(f"line {row.line}", cell, mark) for cell in row.cells] for row in rows]
-    return _one_sequence(np.array(table), header), notes
+    return _one_sequence(np.array(table), header), notes + _check_gaps(lines, rows)
+
+
+def _without_empty_end(text: str) -> str:
+    """Drop the empty rows at the end, of which a spreadsheet may save a million."""
+    end = len(text.rstrip(" \t\r\n,;"))
+    return text[:end] + re.split(r"[\r\n]", text[end:], maxsplit=1)[0]
+
+
+def _check_size(text: str) -> None:
+    numbers = islice(re.finditer(r"\d[\d.]*(?:e[-+]?\d+)?|[,;\t]{2}", text), MAX_NUMBERS, None)
+    if max(text.count("\n"), text.count("\r")) >= MAX_LINES or next(numbers, None):
+        raise InputError(
+            f"it is over the limit for text, of {MAX_LINES:,} lines and {MAX_NUMBERS:,} numbers. "
+            "Save it as .npy"
+        )
+
+
+def _check_gaps(lines: list[str], rows: list[Row]) -> list[str]:
+    """Warn of lines among the data that hold only the marks of missing values."""
+    among = range(rows[0].line + 1, rows[-1].line) if rows else ()
+    gaps = [
+        line for line in among if re.fullmatch(r" *([,;]+|[-# ]{3,}) *", lines[line - 1].strip())
+    ]
+    if not gaps:
+        return []
+    more = f", and so are {len(gaps) - 1:,} more" if gaps[1:] else ""
+    return [f"line {gaps[0]}, {quoted(lines[gaps[0] - 1])}, has no value and is passed over{more}"]
 
 
 def _without_source_code(text: str) -> str:
     """Drop an array's name, its outer brackets and C's suffix f, and give each pair a line."""
+    text = "\n".join(text.splitlines())
     text = re.sub(r"\A[^=\n#%]*= *(np\.array\()?(?=[\[{])", "", text)
+    if re.match(r"\s*\[\s*\[\s*\n", text):  # Indented JSON gives each number a line.
+        text = re.sub(r"\[[^][]*\]", _on_one_line, text)
     text = re.sub(r"(?<=[\]}]) *, *(?=[\[{])", "\n", text)
     text = re.sub(r"(?<=\d)f\b", "", text)
-    return re.sub(r"(?m)^ *[][{}();]+ *$", "", "\n".join(text.splitlines()))
+    return re.sub(r"(?m)^ *[][{}();]+ *$", "", text)
+
+
+def _on_one_line(match: re.Match[str]) -> str:
+    """Join some lines, and keep the numbers of those that follow."""
+    return "\n" * match[0].count("\n") + " ".join(match[0].split())
 
 
 def _as_python(line: str) -> str:
@@ -97,7 +141,7 @@ def _unnamed_rows(lines: list[str]) -> tuple[list[str], list[Row], list[str]]:
         last = f". Line {rows[-1].line} is {quoted(rows[-1].text)}" if rows else ""
         raise InputError(f"it is empty: no line holds only numbers{last}")
     titles, width = rows[:first], len(rows[first].cells)
-    notes = [note for row in titles if not _is_comment(row) for note in _check_title(row, width)]
+    notes = _check_titles([row for row in titles if not _is_comment(row)], width)
     heading = next((row.text for row in reversed(titles) if _has_words(row.text)), "")
     header = list(filter(None, map(words_of, heading.split(delimiter))))
     rows = [row for row in rows[first:] if row.text != heading and not _is_comment(row)]
@@ -131,21 +175,28 @@ def _has_words(text: str) -> bool:
     return bool(re.search(r"[^\W\d_j]", text))
 
 
-def _check_title(row: Row, width: int) -> list[str]:
-    """Refuse a line above the data that is a damaged row. Warn of one that only may be."""
-    if row.cells == ["j"] and row.text.islower():
-        raise row.error("is ambiguous, since it may be a header or a value")
-    numbers = [cell for cell in row.cells if COMPLEX.fullmatch(cell) and cell != "j"]
-    text = " ".join(row.cells)
-    if (
-        re.match(_MISSING, row.text)
-        or (len(row.cells) == 2 and "." in "".join(numbers))
-        or (re.search(r"\d", text) and not _has_words(text.replace("e", "")))
-        or (len(row.cells) == width and re.fullmatch(r"[-+.,]*\d[\d.,]*.{0,3}", text))
-    ):
-        raise row.error("is not all numbers (if it is a title, start it with #)")
-    may_be_data = len(row.cells) == width and (numbers or re.match(r"[-+.]*\d", text))
-    return [f"line {row.line}, {quoted(row.text)}, is taken as a title"] if may_be_data else []
+def _check_titles(titles: list[Row], width: int) -> list[str]:
+    """Refuse a line above the data that is a damaged row. Warn of those that only may be."""
+    notes, is_under_header = [], False
+    for row in titles:
+        if row.cells == ["j"] and row.text.islower():
+            raise row.error("is ambiguous, since it may be a header or a value")
+        numbers = [cell for cell in row.cells if COMPLEX.fullmatch(cell) and cell != "j"]
+        text, fits = " ".join(row.cells), len(row.cells) == width
+        if (
+            re.match(_MISSING, row.text)
+            or (len(row.cells) == 2 and "." in "".join(numbers))
+            or (re.search(r"\d", text) and not _has_words(text.replace("e", "")))
+            or (fits and re.fullmatch(r"[-+.,]*\d[\d.,]*.{0,3}", text))
+        ):
+            raise row.error("is not all numbers (if it is a title, start it with #)")
+        # A header is words, each different, and there is only one.
+        is_header = _has_words(row.text) and len(set(row.cells)) == width and not is_under_header
+        has_numbers = numbers or re.match(r"[-+.]*\d|\w\.\d", text)
+        if (fits and (has_numbers or not is_header)) or 2 * len(numbers) >= len(row.cells) > width:
+            notes.append(f"line {row.line}, {quoted(row.text)}, is taken as a title")
+        is_under_header = fits and not any(" " in cell for cell in row.cells)
+    return notes
 
 
 def _without_column_numbers(rows: list[Row]) -> list[Row]:

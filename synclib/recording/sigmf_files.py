@@ -12,9 +12,10 @@ from synclib.inputs.numbers import read_hertz
 from synclib.inputs.text import read_text
 from synclib.recording import sample_types
 from synclib.recording.captures import frequency_of, runs_of, start_of, whole_field
-from synclib.recording.layout import Channel, Layout, interleaved, probe
+from synclib.recording.layout import Channel, Layout, interleaved
 from synclib.recording.pipe import Bytes, open_bytes
 from synclib.recording.source import Recording
+from synclib.recording.type_check import check_type
 
 MAX_METADATA_BYTES = 64_000_000
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
@@ -130,7 +131,6 @@ def _recording(
         fault = f"the two real channels of {path} are taken as I and Q"
         recording.notes.append(Message(fault, "For one alone, give {channel}", channel=0))
     if size != 0 and layout.channels == 1:
-        first_run_bytes = runs[1][0] * layout.frame_bytes if runs[1:] else size
-        data = probe(file, runs[0][1], first_run_bytes)
-        recording.notes += sample_types.check_type(path, data, name)
+        first_run_bytes = runs[1][0] * layout.frame_bytes if runs[1:] and size else size
+        recording.notes += check_type(path, file, runs[0][1], first_run_bytes, name)
     return recording

@@ -29,9 +29,11 @@ from synclib.recording.source import Recording
 MAGIC = re.compile(rb"(RIFF|RIFX|RF64|BW64)....WAVE", re.DOTALL)
 _MAX_CHUNKS = 10_000
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_PARTS = {(_PCM, 1): "u1", (_PCM, 2): "i2", (_PCM, 4): "i4", (_FLOAT, 4): "f4", (_FLOAT, 8): "f8"}
-_CHUNK_NAME = re.compile(rb"[\w ]{4}")
-_KNOWN_TRAILER = re.compile(rb"LIST|JUNK|auxi|cue |id3 |ID3[ \2-\4]")
+_PARTS = {_PCM: {1: "u1", 2: "i2", 4: "i4", 8: "i8"}, _FLOAT: {4: "f4", 8: "f8"}}
+_CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
+_TRAILER_NAME = re.compile(rb"(?!RIFF|data)" + _CHUNK_NAME.pattern)
+_KNOWN_TRAILER = re.compile(rb"LIST|JUNK|auxi|bext|iXML|PEAK|smpl|cue |id3 |ID3[ \2-\4]")
+_MAX_TRAILER_BYTES = 2**20
 _ID3V1_BYTES = 128
 
 
@@ -45,13 +47,15 @@ class _Header:
     first: int
     """The position of the first byte of the samples."""
     stated_bytes: int
+    stated_end: int
+    """The length that is stated for the whole file."""
 
 
 def open_wav(path: Path, file: Bytes, channel: Channel, files: ExitStack) -> Recording:
     """Open a WAV file. Two channels are I on the left and Q on the right."""
     header = _read_header(path, file)
     if header.layout is None:
-        return _open_compressed(path, file, channel, files)
+        return _open_compressed(path, file, header, channel, files)
     runs, frame_bytes = [(0, header.first)], header.layout.frame_bytes
     if isinstance(file, Pipe):
         recording = interleaved(path, file, header.layout, channel, None, runs)
@@ -70,7 +74,9 @@ def open_wav(path: Path, file: Bytes, channel: Channel, files: ExitStack) -> Rec
 
 def _read_header(path: Path, file: Bytes) -> _Header:
     """Walk the chunks up to the samples."""
-    order = ">" if file.read(12).startswith(b"RIFX") else "<"
+    riff = file.read(12)
+    order = ">" if riff.startswith(b"RIFX") else "<"
+    stated_end = 8 + struct.unpack_from(f"{order}I", riff, 4)[0]
     chunks: dict[bytes, bytes] = {}
     try:
         for _ in range(_MAX_CHUNKS):
@@ -88,21 +94,22 @@ def _read_header(path: Path, file: Bytes) -> _Header:
                 f"{path} is a damaged WAV file: it needs a fmt chunk, then a data chunk"
             )
         form = chunks[b"fmt "]
-        code, channels, rate_hz, _, _, bits = struct.unpack_from(f"{order}HHIIHH", form)
+        code, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from(f"{order}HHIIHH", form)
         if code == _EXTENSIBLE:
             (code,) = struct.unpack_from(f"{order}I", form, 24)
         if b"ds64" in chunks and size in (0, 2**32 - 1):
             (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
     except struct.error:
         raise InputError(f"{path} is a damaged WAV file: its header is cut short") from None
-    width = -(-bits // 8)
+    # ALSA gives 24 bits a word of 4 bytes.
+    width = 4 if (bits, frame_bytes) == (24, 4 * channels) else -(-bits // 8)
     layout = None
     if (code, width) == (_PCM, 3):
         layout = Layout(INT24[order], False, channels)
-    elif (code, width) in _PARTS:
-        layout = Layout(np.dtype(order + _PARTS[code, width]), False, channels)
+    elif part := _PARTS.get(code, {}).get(width):
+        layout = Layout(np.dtype(order + part), False, channels)
     frequency_hz = _tuned_frequency_hz(chunks.get(b"auxi", b""))
-    return _Header(order, layout, float(rate_hz), frequency_hz, file.tell(), size)
+    return _Header(order, layout, float(rate_hz), frequency_hz, file.tell(), size, stated_end)
 
 
 def _tuned_frequency_hz(auxi: bytes) -> float | None:
@@ -114,31 +121,49 @@ def _tuned_frequency_hz(auxi: bytes) -> float | None:
 
 
 def _sample_bytes(file: Bytes, header: _Header, file_bytes: int) -> int:
-    """Believe the stated length, plus any wraps of its 32 bits, only if chunks alone follow it."""
+    """Find where the samples end.
+
+    The stated length, plus any wraps of its 32 bits, is believed only if no samples follow it.
+    Otherwise they reach to the end of the file, or to the chunks that fill the rest of it.
+    """
     for end in range(header.first + header.stated_bytes, file_bytes + 1, 2**32):
-        if _only_chunks_follow(file, header.order, end, file_bytes):
+        file.seek(end)
+        if _starts_trailer(peek(file, 9), end, header) or _chunks_fill(
+            file, header, end, file_bytes
+        ):
             return end - header.first
+    tail = max(file_bytes - _MAX_TRAILER_BYTES, header.first)
+    file.seek(tail)
+    for match in _KNOWN_TRAILER.finditer(file.read(_MAX_TRAILER_BYTES)):
+        if _chunks_fill(file, header, tail + match.start(), file_bytes):
+            return tail + match.start() - header.first
     return file_bytes - header.first
 
 
-def _only_chunks_follow(file: Bytes, order: str, position: int, file_bytes: int) -> bool:
+def _starts_trailer(head: bytes, position: int, header: _Header) -> bool:
+    """Tell from 9 bytes that a chunk begins: a well-known one, or one that has room."""
+    head = head.removeprefix(b"\0") if header.stated_bytes % 2 else head
+    if _KNOWN_TRAILER.match(head):
+        return True
+    if len(head) < 8 or not _TRAILER_NAME.match(head):
+        return False
+    (size,) = struct.unpack_from(f"{header.order}I", head, 4)
+    return bool(size <= min(header.stated_end - position - 8, _MAX_TRAILER_BYTES))
+
+
+def _chunks_fill(file: Bytes, header: _Header, position: int, file_bytes: int) -> bool:
+    """Tell whether whole chunks, and nothing else, lie between a position and the file's end."""
     for _ in range(_MAX_CHUNKS):
-        if file_bytes - position in (0, position % 2):
-            return True
+        if file_bytes - position <= 1:
+            return position <= file_bytes
         file.seek(position)
-        head = peek(file, 9)
-        if position % 2 and not head[0]:
+        if (head := file.read(9)).startswith(b"\0"):
             position, head = position + 1, head[1:]
-        if _KNOWN_TRAILER.match(head) or (head[:3], file_bytes - position) == (
-            b"TAG",
-            _ID3V1_BYTES,
-        ):
+        if head.startswith(b"TAG") and file_bytes - position == _ID3V1_BYTES:
             return True
-        if len(head) < 8 or not _CHUNK_NAME.match(head):
+        if len(head) < 8 or not _TRAILER_NAME.match(head):
             return False
-        position += 8 + struct.unpack_from(f"{order}I", head, 4)[0]
-        if position > file_bytes:
-            return False
+        position += 8 + struct.unpack_from(f"{header.order}I", head, 4)[0]
     return False
 
 
@@ -152,12 +177,10 @@ def _stop_at_trailer(recording: Recording, pipe: Pipe, header: _Header, frame_by
         if start < stated:
             return fetch(start, min(count, stated - start))
         if goes_on is None:
-            fetch(stated, 0)
-            pad = header.stated_bytes % 2
-            head = pipe.peek(spare + pad + 8)[spare + pad :]
-            is_small = len(head) == 8 and struct.unpack(f"{header.order}4xI", head)[0] < 2**24
-            is_chunk = _KNOWN_TRAILER.match(head) or (is_small and _CHUNK_NAME.match(head))
-            goes_on = bool(head) and not is_chunk
+            pipe.seek(header.first + stated * frame_bytes)
+            recording.count = (pipe.tell() - header.first) // frame_bytes
+            head = pipe.peek(spare + 9)[spare:]
+            goes_on = len(head) > 1 and not _starts_trailer(head, pipe.tell() + spare, header)
             if goes_on and stated:  # A program that writes to a pipe cannot know the length.
                 recording.notes.append(
                     f"the header of {recording.path} states a length of {stated:,} samples, but "
@@ -168,11 +191,14 @@ def _stop_at_trailer(recording: Recording, pipe: Pipe, header: _Header, frame_by
     recording.fetch = checked_fetch
 
 
-def _open_compressed(path: Path, file: Bytes, channel: Channel, files: ExitStack) -> Recording:
+def _open_compressed(
+    path: Path, file: Bytes, header: _Header, channel: Channel, files: ExitStack
+) -> Recording:
     import soundfile
 
     if isinstance(file, Pipe):
         raise InputError(f"{path} holds compressed WAV samples, so it must be a file")
+    unread_bytes = _sample_bytes(file, header, path.stat().st_size) - header.stated_bytes
     file.seek(0)
     try:
         sound = files.enter_context(soundfile.SoundFile(file))
@@ -182,6 +208,11 @@ def _open_compressed(path: Path, file: Bytes, channel: Channel, files: ExitStack
         raise InputError(f"{path} is compressed as {sound.subtype}. Convert it to PCM")
     layout = Layout(np.dtype(np.float32), False, sound.channels)
     columns, notes = layout.columns(path, channel)
+    if unread_bytes > 0:
+        notes.append(
+            f"the header of {path} leaves out {unread_bytes:,} bytes of compressed samples, and "
+            "they are not read"
+        )
 
     def fetch(start: int, count: int) -> ComplexArray:
         sound.seek(start)

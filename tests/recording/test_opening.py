@@ -166,6 +166,13 @@ def test_npy(tmp_path, array):
     assert np.array_equal(read(tmp_path / "a.npy")[0], SIGNAL)
 
 
+@pytest.mark.parametrize("array", [PAIRS[:, 0], PAIRS[:, :1], RAW["ci8"][:, 0], RAW["cu8"][:, 0]])
+def test_a_real_npy_file(tmp_path, array):
+    np.save(tmp_path / "a.npy", array)
+    signal, recording = read(tmp_path / "a.npy")
+    assert (np.array_equal(signal, SIGNAL.real), recording.is_real) == (True, True)
+
+
 def test_a_npy_file_with_a_cut_last_sample(tmp_path):
     np.save(tmp_path / "a.npy", SIGNAL)
     (tmp_path / "a.npy").write_bytes((tmp_path / "a.npy").read_bytes()[:-3])

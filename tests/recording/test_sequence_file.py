@@ -1,10 +1,13 @@
+import itertools
+import json
+
 import numpy as np
 import pytest
 import sigmf
 from scipy.io import savemat
 
 from synclib.errors import InputError
-from synclib.recording.sequence_file import read_sequence
+from synclib.recording import open_recording, read_sequence
 
 VALUES = np.array([1 + 2j, -0.5 + 0.25j, -1j, 3, 1e-3 - 4.5j])
 PAIRS = np.column_stack([VALUES.real, VALUES.imag])
@@ -45,6 +48,7 @@ TEXTS = {
     "a further column": "time_s,real,imag\n" + lines("0.{n},{re},{im}"),
     "a column of text": "I,Q,note\n" + lines("{re},{im},checked"),
     "JSON": str(PAIRS.tolist()),
+    "indented JSON": json.dumps(PAIRS.tolist(), indent=2),
     "MATLAB code": "p = [" + lines("{re}{im:+}i").strip().replace("\n", "; ") + "];",
     "C": "float p[][2] = {\n" + lines("{{{re}f, {im}f}},") + "};",
     "two rows": " ".join(map(str, VALUES.real)) + "\n" + " ".join(map(str, VALUES.imag)),
@@ -106,8 +110,8 @@ def test_binary(tmp_path, name, write):
     [
         ("", "is empty"),
         ("I,Q\n", "is empty"),
-        ("1\n2\n", "4 to 65,536"),
-        ("1\n" * 70_000, "4 to 65,536"),
+        ("1\n2\n", "4 to 524,288"),
+        ("1\n" * 250_000, "limit for text"),
         ("0,0\n" * 9, "all zeros"),
         ("1\n2\nNaN\n4\n", "line 3 must be finite"),
         ("1;0\n2;-Inf\n3;0\n5;0\n", "NaN or infinity"),
@@ -158,3 +162,74 @@ def test_a_title_that_may_be_a_row_gets_a_warning(tmp_path):
 def test_bits_get_a_warning(tmp_path):
     (tmp_path / "a.txt").write_text("1 0 1 1 0")
     assert "BPSK" in read_sequence(tmp_path / "a.txt").notes[0]
+
+
+@pytest.mark.parametrize("header", ["", "I{0}Q\n", "a{0}b\n"])
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+def test_no_damaged_row_is_dropped_in_silence(tmp_path, header, delimiter):
+    cells = [
+        "#DIV/0!",
+        "#N/A",
+        "#ЧИСЛО!",
+        "#GETTING_DATA",
+        "Err:502",
+        "<NA>",
+        "-nan(ind)",
+        "?",
+        "oops",
+    ]
+    for cell, place, both in itertools.product(cells, (0, 2, 4), (False, True)):
+        rows = [[str(part) for part in pair] for pair in PAIRS]
+        rows[place] = [cell, cell if both else rows[place][1]]
+        text = header.format(delimiter) + "\n".join(map(delimiter.join, rows))
+        (tmp_path / "a.csv").write_text(text, "utf-8")
+        try:
+            (message,) = read_sequence(tmp_path / "a.csv").notes
+            assert (place, both) == (0, True), "only a row of two words can pass for a title"
+        except InputError as error:
+            message = str(error)
+        assert f"line {place + 1 + bool(header)}" in message
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("value\noops\n1\n2\n3\n4", 2),
+        ("1.5,2.5,x\n" + "1.5,2\n" * 4, 1),
+        ("1\n2\n#####\n3\n4", 3),
+        ("I,Q\n1,2\n,\n" + "1,2\n" * 3, 3),
+    ],
+)
+def test_a_line_that_may_have_held_a_value_gets_a_warning(tmp_path, text, line):
+    (tmp_path / "a.txt").write_text(text)
+    found = read_sequence(tmp_path / "a.txt")
+    assert (len(found.values), [f"line {line}," in note for note in found.notes]) == (4, [True])
+
+
+def test_titles_comments_and_an_empty_end_get_none(tmp_path):
+    text = "My preamble\n#root 25\nre,im\n-----\n" + lines("{re},{im}\n# checked") + ",\n" * 300_000
+    (tmp_path / "a.txt").write_text(text)
+    found = read_sequence(tmp_path / "a.txt")
+    assert (found.values.tolist(), found.notes) == (VALUES.tolist(), ())
+
+
+@pytest.mark.parametrize("dtype", ["u1", "<u2", ">u2", "u4"])
+@pytest.mark.parametrize("shape", [(64,), (64, 2), (2, 64)])
+def test_an_unsigned_sequence_is_the_recording_to_scale(tmp_path, rng, dtype, shape):
+    middle = 2 ** (8 * np.dtype(dtype).itemsize - 1)
+    np.save(tmp_path / "a.npy", (middle + rng.integers(-40, 60, shape)).astype(dtype))
+    with open_recording(tmp_path / "a.npy") as recording:
+        assert np.array_equal(read_sequence(tmp_path / "a.npy").values, middle * recording.read())
+
+
+@pytest.mark.parametrize("values", [[1, 0, 1, 1], [255, 0, 255, 255], [1, 2, 3, 0]])
+def test_unsigned_bits_and_levels_count_from_zero(tmp_path, values):
+    np.save(tmp_path / "a.npy", np.array(values, "u1"))
+    assert read_sequence(tmp_path / "a.npy").values.tolist() == values
+
+
+def test_unsigned_samples_are_known_in_text(tmp_path):
+    (tmp_path / "a.csv").write_text("I,Q\n130,120\n100,160\n140,128\n128,99")
+    found = read_sequence(tmp_path / "a.csv")
+    assert found.values.tolist() == [2 - 8j, -28 + 32j, 12, -29j]
+    assert "128 is taken off" in found.notes[0]
