@@ -127,7 +127,7 @@ def test_find_streams_a_large_file():
         ("find burst.cf32 --rate 1M", "--preamble"),
         ("find burst.cf32 --preamble zc.npy", "does not state its sample rate"),
         ("find burst.cf32 --rate 1M --preamble gone.csv", "cannot read gone.csv"),
-        ("find zc.npy --rate 1M --preamble burst.cf32", "4 to 65,536"),
+        ("find zc.npy --rate 1M --preamble burst.cf32", "too short"),
         ("find zc.npy --rate 2M --preamble zc.npy --preamble-rate 1M", "too short"),
         (" ".join(FIND) + " --block-size 0", "--block-size"),
         (" ".join(FIND) + " --threshold 0.5 --false-alarm-rate 1", "not allowed with"),

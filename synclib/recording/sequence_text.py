@@ -24,7 +24,7 @@ _MISSING = (
     rf"|{_NO_VALUE} +{_NO_VALUE}$|(?i:#[a-z]+)(?=$|[,;\t]))"
 )
 _COMMENT = re.compile(rf"(?!{_MISSING})(#|%|//|```)|[+|: ]*([-=][+|: ]*){{4,}}$|[,;]+$")
-MAX_LINES, MAX_NUMBERS = 200_000, 500_000
+MAX_LINES, MAX_CELLS = 200_000, 600_000
 
 
 def parse_sequence(text: str) -> tuple[ComplexArray, list[str]]:
@@ -58,10 +58,10 @@ def _without_empty_end(text: str) -> str:
 
 
 def _check_size(text: str) -> None:
-    numbers = islice(re.finditer(r"\d[\d.]*(?:e[-+]?\d+)?|[,;\t]{2}", text), MAX_NUMBERS, None)
-    if max(text.count("\n"), text.count("\r")) >= MAX_LINES or next(numbers, None):
+    beyond = islice(re.finditer(r"[^\s,;|]{1,100}|[,;\t|]{2}", text), MAX_CELLS, None)
+    if max(text.count("\n"), text.count("\r")) >= MAX_LINES or next(beyond, None):
         raise InputError(
-            f"it is over the limit for text, of {MAX_LINES:,} lines and {MAX_NUMBERS:,} numbers. "
+            f"it is over the limit for text, of {MAX_LINES:,} lines and {MAX_CELLS:,} cells. "
             "Save it as .npy"
         )
 
@@ -97,7 +97,7 @@ def _on_one_line(match: re.Match[str]) -> str:
 def _as_python(line: str) -> str:
     """Drop a trailing comment, and spell every number as Python does, with no space inside it."""
     line = line.lower().replace("−", "-").replace("–", "-")
-    line = re.sub(rf"(?!{_MISSING})(#|%(?!$|[,;\t])|(?<!\d)%|//).*", "", line)
+    line = re.sub(rf"(?=[#%/])(?!{_MISSING})(#|%(?!$|[,;\t])|(?<!\d)%|//).*", "", line)
     line = re.sub(r"[()\[\]{}']", "", line)
     line = re.sub(r"(?<=[\d.fn]) ?\*?(?:1?\*)?(?:im|i|j)\b", "j", line)
     line = re.sub(r"(?<=[\d.]) *([-+]) +(?=[\d.,ni])", r"\1", line)
@@ -138,9 +138,13 @@ def _unnamed_rows(lines: list[str]) -> tuple[list[str], list[Row], list[str]]:
     ]
     first = next((index for index, row in enumerate(rows) if _is_numeric(row.cells)), None)
     if first is None:
+        if damaged := [row for row in rows[1:] if any(map(COMPLEX.fullmatch, row.cells))]:
+            raise damaged[0].error("is not all numbers, and nor is any other")
         last = f". Line {rows[-1].line} is {quoted(rows[-1].text)}" if rows else ""
         raise InputError(f"it is empty: no line holds only numbers{last}")
     titles, width = rows[:first], len(rows[first].cells)
+    # Between a title and the header, "" is only an empty row.
+    titles = [row for row in titles[:-1] if row.text != '""'] + titles[-1:]
     notes = _check_titles([row for row in titles if not _is_comment(row)], width)
     heading = next((row.text for row in reversed(titles) if _has_words(row.text)), "")
     header = list(filter(None, map(words_of, heading.split(delimiter))))
@@ -187,6 +191,7 @@ def _check_titles(titles: list[Row], width: int) -> list[str]:
             re.match(_MISSING, row.text)
             or (len(row.cells) == 2 and "." in "".join(numbers))
             or (re.search(r"\d", text) and not _has_words(text.replace("e", "")))
+            or (fits and is_under_header and re.search(r" [-+]?[\d.]+$", text))
             or (fits and re.fullmatch(r"[-+.,]*\d[\d.,]*.{0,3}", text))
         ):
             raise row.error("is not all numbers (if it is a title, start it with #)")

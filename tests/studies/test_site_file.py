@@ -96,6 +96,7 @@ def test_degrees_become_kilometres(save, east):
         (CLEAN.replace("1.25", "1,25"), "line 3 has more cells"),
         (GERMAN.replace("0,5", "0.5"), "line 4: x must be a number like the others"),
         (CLEAN.replace("yes", "maybe"), "line 2: reference must be yes or no"),
+        (CLEAN.replace("D,", "Total,"), "line 5, 'Total', is a summary"),
         (CLEAN.replace("B,", ","), "line 3 has no name"),
         (CLEAN.replace("yes", "no"), "no site of .* is a reference"),
         (CLEAN.replace("no", "yes"), "every site"),

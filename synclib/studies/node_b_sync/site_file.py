@@ -29,6 +29,7 @@ _UNITS = r"km|kilomet(?:re|er)s?|m|met(?:re|er)s?|deg(?:rees)?"
 _COLUMNS = {name: rf"({words})( ?(in )?(?P<unit>{_UNITS}))?" for name, words in _NAMES.items()}
 _YES = {"1", "yes", "y", "true", "t", "x", "ref", "reference", "gps", "ja", "oui", "wahr", "vrai"}
 _NO = {"", "0", "no", "n", "false", "f", "-", "nein", "non", "falsch", "faux"}
+_SUMMARY = r"(grand |sub)?totals?|sum|average"
 _EXAMPLE = "name, x_km, y_km, reference (or latitude and longitude in place of x and y)"
 
 
@@ -116,6 +117,8 @@ def _check_distinct(names: tuple[str, ...], km: FloatArray, lines: list[int]) ->
     for name, line in zip(names, lines, strict=True):
         if not name:
             raise InputError(f"line {line} has no name")
+        if re.fullmatch(_SUMMARY, name.lower()):
+            raise InputError(f"line {line}, {quoted(name)}, is a summary and no site. Delete it")
         if (first := first_line.setdefault(name.casefold(), line)) != line:
             raise InputError(f"{quoted(name)} is listed twice, on lines {first} and {line}")
     for a, b in sorted(KDTree(km).query_pairs(SAME_PLACE_KM))[:1]:
