@@ -16,7 +16,7 @@ from scipy import stats
 import synclib
 from synclib import _arrays, correlation
 from synclib._kernels import channel, filter_bank
-from synclib.lte import drift, primary
+from synclib.lte import primary
 from synclib.lte.signals import HALF_FRAME
 
 TOLERANCE = {"f4": 1e-5, "c8": 1e-5, "f8": 1e-13, "c16": 1e-13}
@@ -214,24 +214,6 @@ def test_the_pss_surface_is_the_mean_of_plain_scores(rng, rows):
         )
         scores = abs(direct(signal, replica)) ** 2 / under / np.sum(abs(replica) ** 2)
         assert_near(found[root, offset], scores.reshape(rows, -1).mean(axis=0), "c8")
-
-
-def test_two_rows_are_folded_along_every_line(rng):
-    reach, margin = drift.reach(2, 300), drift.margin(2, 300)
-    scores, weights = rng.random((2, 2, 3_000 + 2 * margin))
-    drift.best_lines([scores], weights, 300, found := np.empty((1, 3_000)))
-    first, second = scores * weights
-    lines = [first + np.roll(second, -lag) for lag in range(-reach, reach + 1)]
-    assert_allclose(found[0], np.max(lines, axis=0)[margin:-margin])
-
-
-@pytest.mark.parametrize("rows", [2, 7, 16])
-def test_the_fold_is_the_same_without_numba(rng, monkeypatch, rows):
-    scores, weights = rng.random((2, rows, 1_500 + 2 * drift.margin(rows, 125)), "f4")
-    drift.best_lines([scores], weights, 125, compiled := np.empty((1, 1_500), "f4"))
-    monkeypatch.setattr(drift, "can_compile", lambda: False)
-    drift.best_lines([scores], weights, 125, plain := np.empty_like(compiled))
-    assert_array_equal(plain, compiled)
 
 
 SCRIPT = """

@@ -151,12 +151,16 @@ def _entry(cell: Any, first: int) -> dict[str, Any]:
 
 def _cautions(whole: "Span", span: "Span", result: "Scan[Any]") -> list[str]:
     """List the warnings about a result, which is from one piece of the ``whole`` span."""
+    from synclib.front_end.jumps import describe_jumps
+
     notes: list[str] = []
     if result.cells and len(span.signal) < len(whole.signal):
         end = span.first + len(span.signal)
         fault = f"the results are from samples {span.first:,} to {end - 1:,}, which are unbroken"
         remedy = "Scan what follows with {start_s}" * (end < whole.first + len(whole.signal))
         notes.append(Message(fault, remedy, start_s=f"{end / span.sample_rate_hz:.12g}"))
+    if result.jumps:
+        notes.append(describe_jumps(result.jumps, span.first))
     if result.inverted:
         notes.append(
             "the spectrum is inverted, as when I and Q are swapped. The results are those of the "

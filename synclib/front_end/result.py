@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from synclib.front_end.jumps import Jump
+
 CellType = TypeVar("CellType", covariant=True)
 
 
@@ -16,6 +18,8 @@ class Scan(Generic[CellType]):
     """Whether the spectrum is inverted. The cells are then those of the corrected signal."""
     best_rejected: CellType | None
     """The best candidate that did not pass. It is most likely noise."""
+    jumps: tuple[Jump, ...] = ()
+    """Where the strongest cell's timing jumps. All positions keep the timing before the first."""
 
 
 def closest_miss(result: Scan[Any], standard: str) -> str:

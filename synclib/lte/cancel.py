@@ -1,14 +1,15 @@
 """Successive interference cancellation: measure a cell, and subtract its PSS and SSS."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import fftconvolve
+from scipy import fft
 
 from synclib._arrays import Array, ComplexArray, FloatArray, IntArray, energy
-from synclib.lte.secondary import Identity, identify
+from synclib.lte.secondary import Identity, equalise
 from synclib.lte.signals import CARRIERS, HALF_FRAME, PSS, RATE_HZ, SYMBOL, waveform
 from synclib.lte.symbols import DELAYS, STEERING, Track, fit_paths, parabolic_peak_hz, ramp
 from synclib.ofdm import add_prefix
@@ -16,9 +17,13 @@ from synclib.ofdm import add_prefix
 _TRIAL_OFFSETS_HZ = np.arange(-4, 5) * 2e3
 _TRIAL_SHIFTS = np.arange(-16, 17) / 8
 _STRONGEST = ramp(np.arange(-1, 2)).conj().T
+_EIGHTHS = np.arange(-32, 33)
+_FINE_PATHS = ramp(_EIGHTHS / 8).conj().T
 # A log-likelihood ratio of 3, over the 124 values that stay independent if interference repeats.
 _CLEARLY_BETTER = 3 / 124
 _MAX_CORRECTION_HZ = 2.5e3
+_PADDED = 192
+"""An FFT of this size holds a symbol, its longest prefix and its paths."""
 
 
 class Component:
@@ -30,12 +35,18 @@ class Component:
         self._residual = residual
         self._removed: list[tuple[IntArray, ComplexArray]] = []
         self._coarse_hz = self._coarse_offset_hz()
-        self.refit()
+        self._fit()
 
-    def refit(self) -> None:
-        """Put the cell back, measure it with the others out of the way, and take it out again."""
+    def refit(self) -> float:
+        """Put the cell back, measure it with the others out of the way, and take it out again.
+
+        Return the energy by which the samples under it have changed, as a share of what they hold.
+        """
+        places = np.concatenate([places for places, _ in self._removed])
+        before = self._residual[places]
         self._put_back()
-        self._take_out(self._fine_timing(self._fine_offset(self.identity.track)))
+        self._fit()
+        return float(energy(self._residual[places] - before) / (energy(before) + 1e-30))
 
     def share_offset(self, others: Sequence["Component"]) -> None:
         """Start from one offset for this cell and for any others that send the same PSS with it.
@@ -52,26 +63,22 @@ class Component:
         if not sharing:
             return
         group, cfo_hz = [self, *sharing], sharing[0].identity.track.cfo_hz
-        sent = np.zeros_like(self._residual)
         for cell in group:
             cell._retune(cfo_hz)
-            places, values = cell._removed[0]
-            sent[places] += values
-        turns = float(np.angle(np.vdot(sent, self._residual + sent))) / (2 * np.pi)
+        primaries = [cell._removed[0] for cell in group]
+        with _restored(self._residual, primaries):
+            match = sum(np.vdot(values, self._residual[places]) for places, values in primaries)
+        turns = float(np.angle(match)) / (2 * np.pi)
         for cell in group:
             cell._retune(cfo_hz + turns * RATE_HZ / self.identity.layout.gap)
 
-    def second_sss(self) -> Identity:
-        """Look for another SSS, with this cell's PSS put back as the reference.
+    def second_sss(self) -> ComplexArray:
+        """Equalise what may be another SSS, with this cell's PSS put back as the reference.
 
         Where three cells share a PSS, the fits of two can absorb the third one's part of it.
         """
-        places, values = self._removed[0]
-        kept = self._residual[places]
-        self._residual[places] += values
-        identity = identify(self._residual, self.identity.track)
-        self._residual[places] = kept
-        return identity
+        with _restored(self._residual, self._removed[:1]):
+            return equalise(self._residual, [self.identity.track])
 
     def overlaps(self, other: Identity) -> bool:
         """Tell whether another cell's two symbols can fall on this one's."""
@@ -87,6 +94,10 @@ class Component:
         apart = abs(math.remainder(theirs.position - ours.position, HALF_FRAME))
         near = apart <= DELAYS[-1] / 2 and abs(theirs.cfo_hz - ours.cfo_hz) < RATE_HZ / SYMBOL
         return near and (theirs.sector, other.layout) == (ours.sector, self.identity.layout)
+
+    def _fit(self) -> None:
+        channels = self._channels(track := self.identity.track)
+        self._take_out(_fine_timing(self._fine_offset(track, channels), channels))
 
     def _put_back(self) -> None:
         for places, values in self._removed:
@@ -105,8 +116,8 @@ class Component:
     def _channels(self, track: Track) -> ComplexArray:
         """Return the raw channel as the PSS sees it, and as the SSS does."""
         channels = track.carriers(self._residual, [0, self.identity.layout.gap])
-        channels[0] *= PSS[track.sector].conj()
-        channels[1] *= self.identity.sent(channels.shape[1])
+        channels[0] *= PSS[track.sector].conj().astype(channels.dtype)
+        channels[1] *= self.identity.sent(channels.shape[1]).astype(channels.dtype)
         return channels
 
     def _coarse_offset_hz(self) -> float:
@@ -114,14 +125,14 @@ class Component:
         track, fits = self.identity.track, np.zeros(len(_TRIAL_OFFSETS_HZ))
         for index, step_hz in enumerate(_TRIAL_OFFSETS_HZ):
             channels = self._channels(replace(track, cfo_hz=track.cfo_hz + step_hz))
-            shares = _path_shares(channels, _STRONGEST).sum(axis=1).max(axis=-1)
-            fits[index] = -np.log1p(-np.minimum(shares, 1 - 1e-9)).sum()
+            shares = _path_shares(channels, _STRONGEST).sum(axis=1, dtype=float).max(axis=-1)
+            fits[index] = -np.log1p(-np.minimum(shares, 1 - 1e-6)).sum()
         is_better = fits.max() > fits[len(fits) // 2] + _CLEARLY_BETTER
         return track.cfo_hz + (parabolic_peak_hz(_TRIAL_OFFSETS_HZ, fits) if is_better else 0)
 
-    def _fine_offset(self, track: Track) -> Track:
+    def _fine_offset(self, track: Track, channels: ComplexArray) -> Track:
         """Correct the coarse offset by the phase rotation from the SSS to the PSS."""
-        primary, secondary = self._channels(track) @ _STRONGEST
+        primary, secondary = channels @ _STRONGEST
         full_turn_hz = RATE_HZ / self.identity.layout.gap
         turns = float(np.angle(np.vdot(secondary, primary))) / (2 * np.pi)
         step_hz = math.remainder(
@@ -131,21 +142,6 @@ class Component:
         return replace(
             track, cfo_hz=self._coarse_hz + step_hz * (abs(step_hz) < _MAX_CORRECTION_HZ)
         )
-
-    def _fine_timing(self, track: Track) -> Track:
-        """Fit the timing and clock drift to the strongest path, to 1/8 sample at each end."""
-        channels = self._channels(track)
-        rows = np.flatnonzero(channels[1].any(axis=-1))
-        if not len(rows):
-            return track
-        steps = np.arange(-32, 33)
-        power = _path_shares(channels[:, rows], ramp(steps / 8).conj().T).sum(axis=0)
-        slopes = _TRIAL_SHIFTS / np.ptp(rows) if len(rows) > 2 else np.zeros(1)
-        lines = _TRIAL_SHIFTS[:, None, None] + slopes[:, None] * (rows - rows.mean())
-        totals = power[np.arange(len(rows)), np.round(8 * lines).astype(int) - steps[0]].sum(-1)
-        shift, slope = np.unravel_index(totals.argmax(), totals.shape)
-        position = track.position + _TRIAL_SHIFTS[shift] - slopes[slope] * rows.mean()
-        return replace(track, position=float(position), period=float(track.period + slopes[slope]))
 
     def _rebuild(self) -> list[tuple[IntArray, ComplexArray]]:
         """Return the samples of both symbols as they arrived.
@@ -162,14 +158,44 @@ class Component:
         positions = track.positions(len(self._residual))
         nearest = np.round(positions).astype(int)
         span = np.arange(DELAYS[0] - layout.prefix, SYMBOL + DELAYS[-1])
+        sent = np.empty((2, *channel.shape), np.complex64)
+        sent[0], sent[1] = PSS[track.sector], self.identity.sent(len(gains))
+        sent *= ramp(positions - nearest)
+        symbols = add_prefix(waveform(sent), layout.prefix)
+        arrived = fft.ifft(fft.fft(symbols, _PADDED) * fft.fft(gains, _PADDED))[..., : len(span)]
         pieces = []
-        for lead, sent in ((0, PSS[track.sector]), (layout.gap, self.identity.sent(len(gains)))):
-            symbols = add_prefix(waveform(sent * ramp(positions - nearest)), layout.prefix)
-            values = fftconvolve(symbols, gains, axes=-1) * track.rotor(span - lead)
-            places = nearest[:, None] + span - lead
+        for lead, values in zip((0, layout.gap), arrived, strict=True):
+            places = (nearest[:, None] + span - lead).astype(np.int32)
             inside = (places >= 0) & (places < len(self._residual))
-            pieces.append((places[inside], values[inside]))
+            pieces.append((places[inside], (values * track.rotor(span - lead))[inside]))
         return pieces
+
+
+@contextmanager
+def _restored(residual: Array, pieces: Sequence[tuple[IntArray, ComplexArray]]) -> Iterator[None]:
+    """Put some subtracted samples back for a while."""
+    kept = [residual[places] for places, _ in pieces]
+    for places, values in pieces:
+        residual[places] += values
+    yield
+    for (places, _), values in zip(pieces, kept, strict=True):
+        residual[places] = values
+
+
+def _fine_timing(track: Track, channels: ComplexArray) -> Track:
+    """Fit the timing and clock drift to the strongest path, to 1/8 sample at each end."""
+    rows = np.flatnonzero(channels[1].any(axis=-1))
+    if not len(rows):
+        return track
+    power = _path_shares(channels[:, rows], _FINE_PATHS).sum(axis=0)
+    slopes = _TRIAL_SHIFTS / np.ptp(rows) if len(rows) > 2 else np.zeros(1)
+    # A shift moves a whole line by whole eighths, so each slope needs one window of each row.
+    firsts = np.rint(8 * (_TRIAL_SHIFTS[0] + np.outer(slopes, rows - rows.mean()))).astype(int)
+    windows = np.lib.stride_tricks.sliding_window_view(power, len(_TRIAL_SHIFTS), axis=-1)
+    totals = windows[np.arange(len(rows)), firsts - _EIGHTHS[0]].sum(axis=1)
+    slope, shift = np.unravel_index(totals.argmax(), totals.shape)
+    position = track.position + _TRIAL_SHIFTS[shift] - slopes[slope] * rows.mean()
+    return replace(track, position=float(position), period=float(track.period + slopes[slope]))
 
 
 def _path_shares(channels: ComplexArray, paths: ComplexArray) -> FloatArray:

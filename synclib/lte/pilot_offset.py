@@ -6,10 +6,10 @@ at the same time.
 
 import numpy as np
 
-from synclib._arrays import Array, energy
+from synclib._arrays import Array
 from synclib.lte.secondary import Identity
 from synclib.lte.signals import CARRIERS, RATE_HZ, SLOT, pilots, symbol_starts
-from synclib.lte.symbols import parabolic_peak_hz, ramp
+from synclib.lte.symbols import parabolic_peak_hz, ramp, with_unit_energy
 
 _GRID_HZ = np.arange(-25, 26) * 100.0
 # The pilots are three carriers apart, so they tell apart about 42 delays. Most hold only noise.
@@ -26,8 +26,7 @@ def pilot_offset_hz(signal: Array, identity: Identity) -> float:
     paths, times = [], []
     for symbol, carriers, values in pilots(identity.pci, cp):
         starts = SLOT * np.arange(10) + symbol_starts(cp)[symbol] - identity.layout.pss
-        symbols = track.carriers(signal, (-starts).tolist())
-        symbols /= np.sqrt(energy(symbols))[..., None] + 1e-30
+        symbols = with_unit_energy(track.carriers(signal, (-starts).tolist()))
         halves = (identity.first_half + np.arange(symbols.shape[1])) % 2
         sent = values.reshape(2, 10, -1)[halves].swapaxes(0, 1)[..., np.isin(carriers, CARRIERS)]
         used = np.isin(CARRIERS, carriers)
@@ -36,8 +35,8 @@ def pilot_offset_hz(signal: Array, identity: Identity) -> float:
         times += list(starts[:2] / RATE_HZ)
     turns = np.exp(-2j * np.pi * np.outer(_GRID_HZ, times))
     gains = np.reshape(paths, (len(times), -1, len(_DELAYS)))
-    products = np.einsum("isd,jsd->dij", gains, gains.conj())
-    power = np.einsum("fi,dij,fj->df", turns, products, turns.conj()).real
+    by_delay = np.ascontiguousarray(gains.transpose(2, 0, 1))
+    power = np.vecdot(turns, turns @ (by_delay @ by_delay.conj().mT)).real
     heights = power[len(_DELAYS) // 2]
     if heights.max() <= _MIN_PEAK_TO_MEDIAN * np.median(power):
         return track.cfo_hz

@@ -1,88 +1,167 @@
 """The first stage: where in time and frequency does a primary signal come back every 5 ms?"""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise, product
 
 import numpy as np
-from scipy import ndimage
 
 from synclib._arrays import Array, FloatArray, IntArray
-from synclib.channel import apply_cfo
-from synclib.correlation import score_parts, scores_each
-from synclib.lte import drift
+from synclib.correlation import correlate, score_parts, scores_each
+from synclib.front_end import Drift, cut_rows, in_threads
 from synclib.lte.signals import HALF_FRAME, PSS, RATE_HZ, SYMBOL, waveform
-from synclib.lte.symbols import Track, parabolic_peak_hz
+from synclib.lte.symbols import Track, parabolic_peak_hz, phasor
 
 # Sectors 1 and 2 are each other's mirror images. The fourth replica is that of sector 0.
 REPLICAS = waveform(np.vstack([PSS, PSS[0].conj()]))
+MOST_ROWS = 256
+"""The half frames that one surface folds. With more, its time and memory would outgrow them."""
+_MOST_LAGS = 3_200
+_SAMPLES_AT_ONCE = 2**18
+
+
+def count_rows(signal: Array) -> int:
+    """Count the half frames in which a PSS can start."""
+    return -(-(len(signal) - SYMBOL + 1) // HALF_FRAME)
+
+
+def split(whole: range, most: int) -> list[range]:
+    """Cut a range into the fewest equal parts that are no longer than ``most``."""
+    edges = np.linspace(whole.start, whole.stop, 1 - (-len(whole) // most)).astype(int)
+    return [range(start, stop) for start, stop in pairwise(edges.tolist())]
 
 
 def pss_surface(
-    signal: Array, replicas: Array, grid_hz: FloatArray, max_ppm: float, lags: range
+    signal: Array,
+    replicas: Array,
+    grid_hz: FloatArray,
+    max_ppm: float,
+    lags: range,
+    workers: int = 1,
+    progress: Callable[[float], None] | None = None,
 ) -> FloatArray:
     """Average the scores of all half frames, as ``[replica, offset, lag]``.
 
     Clock drift moves the peak from one half frame to the next, so each value is
     the best over all the rates of drift within ``±max_ppm``.
     """
-    count = _count_rows(signal)
-    margin = drift.margin(count, max_ppm)
-    rows = _rows(signal, lags.start - margin, len(lags) + 2 * margin)
-    shifted = apply_cfo(replicas[:, None], grid_hz, sample_rate_hz=RATE_HZ).reshape(-1, SYMBOL)
-    surface = np.empty((len(shifted), len(lags)), signal.real.dtype)
-    weights, outputs = score_parts(rows, shifted, SYMBOL)
-    drift.best_lines(outputs, weights / count, max_ppm, surface)
-    return surface.reshape(len(replicas), len(grid_hz), -1)
+    drift = Drift(count_rows(signal), HALF_FRAME, max_ppm)
+    shifted = _shifted(replicas[:, None], grid_hz)
+
+    def fold(piece: tuple[int, range]) -> list[FloatArray]:
+        replica, part = piece
+        starts = part.start - drift.margin + HALF_FRAME * np.arange(drift.rows)
+        rows = _cut(signal, starts, len(part) + 2 * drift.margin)
+        weights, powers = score_parts(rows, shifted[replica], SYMBOL)
+        return [drift.fold(power, weights) for power in powers]
+
+    surface = np.empty((len(replicas), len(grid_hz), len(lags)), signal.real.dtype)
+    pieces = list(product(range(len(replicas)), split(lags, _MOST_LAGS)))
+    for done, sums in enumerate(in_threads(fold, pieces, workers)):
+        replica, part = pieces[done]
+        surface[replica, :, part.start - lags.start : part.stop - lags.start] = sums
+        if progress:
+            progress((done + 1) / len(pieces))
+    surface /= drift.rows
+    return surface
 
 
 def peaks(
     signal: Array, surface: FloatArray, grid_hz: FloatArray, max_ppm: float, count: int
-) -> Iterator[Track]:
-    """Yield each sector's highest peaks of a :func:`pss_surface` over a whole half frame."""
+) -> list[Track]:
+    """List each sector's highest peaks of a :func:`pss_surface` over a whole half frame."""
+    drift, tracks = Drift(count_rows(signal), HALF_FRAME, max_ppm), []
     for sector in range(len(PSS)):
         for row, lag in _highest(surface[sector], count):
             near = slice(max(row - 1, 0), row + 2)
             cfo_hz = parabolic_peak_hz(grid_hz[near], surface[sector, near, lag])
-            yield _with_drift(signal, Track(sector, cfo_hz, lag, HALF_FRAME), max_ppm)
+            tracks.append(Track(sector, cfo_hz, lag, HALF_FRAME))
+    # Find again the line along which each peak was summed.
+    return [
+        replace(track, period=HALF_FRAME + drift.slope(scores, 0))
+        for track, scores in zip(tracks, _scores_along(signal, tracks, drift.margin), strict=True)
+    ]
 
 
-def peaks_beside(signal: Array, known: Track, count: int) -> Iterator[Track]:
-    """Yield each sector's highest peaks at the offset and the clock of a known cell.
+def extended(signal: Array, tracks: list[Track], rows: range) -> list[Track]:
+    """Extend tracks that were found in some half frames alone, and count from the first of those.
+
+    Their ends were good to about a sample, so every line that passes as near to them is tried.
+    """
+    if len(rows) == (count := count_rows(signal)):
+        return tracks
+    reach, middle = -(-2 * count // len(rows)), float(np.mean(rows))
+    slopes, every_row = np.arange(-reach, reach + 1) / count, np.arange(count)
+    lines = reach + np.rint(np.outer(slopes, every_row - middle)).astype(int)
+    tracks = [
+        replace(track, position=track.position - rows.start * (track.period - HALF_FRAME))
+        for track in tracks
+    ]
+    for index, scores in enumerate(_scores_along(signal, tracks, reach)):
+        track, slope = tracks[index], float(slopes[scores[every_row, lines].sum(axis=-1).argmax()])
+        position, period = track.position - slope * middle, track.period + slope
+        tracks[index] = replace(track, position=position % period, period=period)
+    return tracks
+
+
+def peaks_beside(
+    signal: Array, known: Track, lags: range, count: int, workers: int = 1
+) -> list[Track]:
+    """List each sector's highest peaks among some lags, at the offset and clock of a known cell.
 
     Base stations are accurate, so both errors are mostly the receiver's, and all cells share them.
     """
-    starts = np.round(known.period * np.arange(_count_rows(signal))).astype(int)
-    rows = _cut(signal, starts, HALF_FRAME)
-    replicas = apply_cfo(REPLICAS[: len(PSS)], known.cfo_hz, sample_rate_hz=RATE_HZ)
-    for sector, scores in enumerate(scores_each(rows, replicas, SYMBOL)):
-        for _, lag in _highest(scores.sum(axis=0, keepdims=True), count):
-            yield replace(known, sector=sector, position=lag)
+    replicas = _shifted(REPLICAS[: len(PSS)], known.cfo_hz)
+
+    def add(rows: range) -> FloatArray:
+        starts = lags.start + np.rint(known.period * np.array(rows)).astype(int)
+        each_sector = scores_each(_cut(signal, starts, len(lags)), replicas, SYMBOL)
+        return np.array([scores.sum(axis=0) for scores in each_sector])
+
+    parts = split(range(count_rows(signal)), _SAMPLES_AT_ONCE // (len(lags) + SYMBOL))
+    sums = np.sum(list(in_threads(add, parts, workers)), axis=0)
+    return [
+        replace(known, sector=sector, position=lags[lag] % known.period)
+        for sector in range(len(PSS))
+        for _, lag in _highest(sums[[sector]], count)
+    ]
 
 
-def lags_near(position: float, before: int, signal: Array, max_ppm: float) -> list[range]:
-    """List the lags of a surface that see any of the samples from ``before`` a PSS to its end."""
-    margin = SYMBOL + 2 * drift.reach(_count_rows(signal), max_ppm) + 16
-    first = (round(position) - before - margin) % HALF_FRAME
-    last = first + min(before + 2 * margin, HALF_FRAME)
-    before_wrap, after_wrap = range(first, min(last, HALF_FRAME)), range(last - HALF_FRAME)
-    return [lags for lags in (before_wrap, after_wrap) if lags]
+def lags_near(places: Sequence[tuple[float, int]], signal: Array, max_ppm: float) -> list[range]:
+    """List the lags of a surface that see any of some symbols.
+
+    Each place is the position of a PSS, and the number of samples before it that count too.
+    """
+    margin = SYMBOL + 2 * Drift(count_rows(signal), HALF_FRAME, max_ppm).reach + 16
+    is_near = np.zeros(HALF_FRAME, bool)
+    for position, before in places:
+        is_near.put(round(position) + np.arange(-before - margin, margin), True, mode="wrap")
+    edges = np.flatnonzero(np.diff(is_near, prepend=False, append=False))
+    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
-def _count_rows(signal: Array) -> int:
-    return -(-(len(signal) - SYMBOL + 1) // HALF_FRAME)
-
-
-def _rows(signal: Array, first: int, lags: int) -> Array:
-    return _cut(signal, first + HALF_FRAME * np.arange(_count_rows(signal)), lags)
+def _shifted(replicas: Array, cfo_hz: FloatArray | float) -> Array:
+    rotors = phasor(np.multiply.outer(cfo_hz, np.arange(SYMBOL) / RATE_HZ))
+    return np.asarray(replicas.astype(np.complex64) * rotors)
 
 
 def _cut(signal: Array, starts: IntArray, lags: int) -> Array:
-    """Stack the samples for ``lags`` correlations from each start, with zeros beyond the ends."""
-    rows = np.zeros((len(starts), lags + SYMBOL - 1), signal.dtype)
-    for row, start in zip(rows, starts.tolist(), strict=True):
-        piece = signal[max(start, 0) : max(start + len(row), 0)]
-        row[max(-start, 0) :][: len(piece)] = piece
-    return rows
+    """Stack the samples for ``lags`` correlations from each start."""
+    return cut_rows(signal, starts, lags + SYMBOL - 1)
+
+
+def _scores_along(signal: Array, tracks: list[Track], reach: int) -> Iterator[FloatArray]:
+    """Score the lags within ``±reach`` of each track, as ``[half frame, lag]``."""
+    count, lags = count_rows(signal), 2 * reach + 1
+    for part in split(range(len(tracks)), max(1, _SAMPLES_AT_ONCE // (count * (lags + SYMBOL)))):
+        batch = tracks[part.start : part.stop]
+        positions = np.concatenate([track.positions(len(signal))[:count] for track in batch])
+        rows = _cut(signal, np.rint(positions).astype(int) - reach, lags)
+        rows = rows.reshape(len(batch), count, -1)
+        offsets_hz = np.array([track.cfo_hz for track in batch])
+        replicas = _shifted(REPLICAS[[track.sector for track in batch]], offsets_hz)
+        weights, _ = score_parts(rows, [], SYMBOL)
+        yield from abs(correlate(rows, replicas[:, None])) ** 2 * weights
 
 
 def _highest(plane: FloatArray, count: int) -> list[tuple[int, int]]:
@@ -92,20 +171,8 @@ def _highest(plane: FloatArray, count: int) -> list[tuple[int, int]]:
     """
     lags = np.sort(np.argpartition(-plane.max(axis=0), 8 * count)[: 8 * count])
     around = plane.take(lags[:, None] + np.arange(-2, 3), axis=1, mode="wrap").max(axis=-1)
-    rows, columns = np.nonzero(plane[:, lags] >= ndimage.maximum_filter1d(around, 3, axis=0))
+    around = np.concatenate([around[:1], around, around[-1:]])
+    is_peak = plane[:, lags] >= np.maximum.reduce([around[:-2], around[1:-1], around[2:]])
+    rows, columns = np.nonzero(is_peak)
     order = np.argsort(-plane[rows, lags[columns]], kind="stable")[:count]
     return list(zip(rows[order].tolist(), lags[columns[order]].tolist(), strict=True))
-
-
-def _with_drift(signal: Array, track: Track, max_ppm: float) -> Track:
-    """Find again the line along which a peak of the surface was summed."""
-    count = _count_rows(signal)
-    if not (reach := drift.reach(count, max_ppm)):
-        return track
-    replica = REPLICAS[track.sector] * track.rotor(np.arange(SYMBOL))
-    rows = _rows(signal, round(track.position) - reach, 2 * reach + 1)
-    (scores,) = scores_each(rows, [replica], SYMBOL)
-    slopes = np.arange(-reach, reach + 1) / (count - 1)
-    lines = reach + np.round(np.outer(slopes, np.arange(count))).astype(int)
-    best = scores[np.arange(count), lines].sum(axis=-1).argmax()
-    return replace(track, period=HALF_FRAME + float(slopes[best]))

@@ -1,4 +1,4 @@
-"""Find every cell by successive interference cancellation: subtract the surest, and look again."""
+"""The LTE cell search, from a recording's samples to a description of each cell."""
 
 import math
 from collections.abc import Callable
@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, FloatArray
+from synclib._arrays import Array
 from synclib._process import one_thread
 from synclib.front_end import Band, Limits, Scan, remove_tones, tune
-from synclib.lte import primary, secondary
-from synclib.lte.cancel import Component
 from synclib.lte.pilot_offset import pilot_offset_hz
-from synclib.lte.secondary import Identity, identify
-from synclib.lte.signals import HALF_FRAME, PSS, RATE_HZ, SYMBOL
+from synclib.lte.rounds import Rounds
+from synclib.lte.secondary import Identity, threshold
+from synclib.lte.signals import HALF_FRAME, RATE_HZ, SYMBOL
 from synclib.timing import search_grid_hz
 
 MAX_CFO_HZ = 450e3
@@ -24,11 +23,6 @@ LIMITS = Limits(
     max_cfo_hz=MAX_CFO_HZ,
     half_width_hz=480e3,
 )
-MAX_COMPONENTS = 32
-PEAKS = 12
-"""Candidates for each sector. As many again are tried in the mirror image, or beside a cell."""
-GUESSES = 2 * len(PSS) * PEAKS * secondary.HYPOTHESES
-_REFIT_PASSES = 3
 _SKIRT_HZ = 60e3
 
 
@@ -125,8 +119,43 @@ def scan(
         max_clock_ppm=max_clock_ppm,
         false_alarm_rate=false_alarm_rate,
     )
+    grid_hz = search_grid_hz(SYMBOL, sample_rate_hz=RATE_HZ, max_cfo_hz=max_cfo_hz)
+
+    def describe(identity: Identity, power: float) -> Cell:
+        track, layout, rate_hz = identity.track, identity.layout, band.sample_rate_hz
+        start = track.position - layout.pss + identity.first_half * track.period
+        start = (start * band.step + 0.5) % (2 * track.period * band.step)
+        clock = track.period / HALF_FRAME * RATE_HZ / rate_hz - 1
+        offset_hz = pilot_offset_hz(search.residual, identity) * rate_hz / RATE_HZ
+        log_miss = math.log1p(-min(math.exp(identity.log_chance), 0.5))
+        return Cell(
+            pci=identity.pci,
+            duplex=layout.duplex,
+            cp=layout.cp,
+            cfo_hz=offset_hz + (-centre_hz if search.inverted else centre_hz),
+            frame_start=math.floor(start),
+            score=identity.score,
+            threshold=threshold(identity.values, search.chance),
+            chance=-math.expm1(search.guesses * log_miss),
+            power_db=10 * math.log10(power),
+            clock_ppm=1e6 * clock if len(band.signal) >= 4 * HALF_FRAME else None,
+        )
+
     with one_thread:
-        return _scan(signal, sample_rate_hz, centre_hz, max_cfo_hz, max_clock_ppm, false_alarm_rate)
+        band = prepare(signal, sample_rate_hz, max_cfo_hz, centre_hz)
+        max_ppm = max_clock_ppm + 1e6 * abs(band.sample_rate_hz / RATE_HZ - 1)
+        search = Rounds(band.signal, grid_hz, max_ppm, false_alarm_rate, workers)
+        search.run(progress)
+        cells: dict[int, Cell] = {}
+        ranked = sorted(search.found, key=lambda component: -component.power)
+        for component in ranked:
+            if (identity := component.identity).pci not in cells:
+                power = max(component.power / ranked[0].power, 1e-12)
+                cells[identity.pci] = describe(identity, power)
+        best = search.rejected
+        rejected = describe(best, 1.0) if best and best.score > 0 else None
+    jumps = tuple(jump.scaled(band.step) for jump in search.jumps)
+    return Scan(tuple(cells.values()), bool(cells) and search.inverted, rejected, jumps)
 
 
 def prepare(signal: Array, sample_rate_hz: float, max_cfo_hz: float, centre_hz: float = 0) -> Band:
@@ -143,91 +172,3 @@ def prepare(signal: Array, sample_rate_hz: float, max_cfo_hz: float, centre_hz: 
     )
     remove_tones(band.signal, sample_rate_hz=band.sample_rate_hz)
     return band
-
-
-def _scan(
-    signal: Array,
-    sample_rate_hz: float,
-    centre_hz: float,
-    max_cfo_hz: float,
-    max_clock_ppm: float,
-    false_alarm_rate: float,
-) -> Scan[Cell]:
-    band = prepare(signal, sample_rate_hz, max_cfo_hz, centre_hz)
-    signal, rate_hz = band.signal, band.sample_rate_hz
-    grid_hz = search_grid_hz(SYMBOL, sample_rate_hz=RATE_HZ, max_cfo_hz=max_cfo_hz)
-    max_ppm = max_clock_ppm + 1e6 * abs(rate_hz / RATE_HZ - 1)
-    surface = primary.pss_surface(signal, primary.REPLICAS, grid_hz, max_ppm, range(HALF_FRAME))
-
-    # A cell in one orientation can pass for another cell in the other, so the better one decides.
-    upright = _Search(signal, surface[:3], grid_hz, max_ppm)
-    mirrored = _Search(signal.conj(), surface[:0:-1, ::-1], grid_hz, max_ppm)
-    search = min(upright, mirrored, key=lambda orientation: orientation.best.log_chance)
-    chance = -math.expm1(math.log1p(-false_alarm_rate) / GUESSES)
-    while search.best.log_chance < math.log(chance) and len(search.found) < MAX_COMPONENTS:
-        search.accept()
-
-    def describe(identity: Identity, power: float) -> Cell:
-        track, layout = identity.track, identity.layout
-        start = track.position - layout.pss + identity.first_half * track.period
-        scale = sample_rate_hz / rate_hz
-        start = (start * scale + 0.5) % (2 * track.period * scale)
-        clock = track.period / HALF_FRAME * RATE_HZ / rate_hz - 1
-        return Cell(
-            pci=identity.pci,
-            duplex=layout.duplex,
-            cp=layout.cp,
-            cfo_hz=pilot_offset_hz(search.residual, identity) * rate_hz / RATE_HZ
-            + (-centre_hz if search is mirrored else centre_hz),
-            frame_start=math.floor(start),
-            score=identity.score,
-            threshold=secondary.threshold(identity.values, chance),
-            chance=-math.expm1(GUESSES * math.log1p(-min(math.exp(identity.log_chance), 0.5))),
-            power_db=10 * math.log10(power),
-            clock_ppm=1e6 * clock if len(signal) >= 4 * HALF_FRAME else None,
-        )
-
-    cells: dict[int, Cell] = {}
-    ranked = sorted(search.found, key=lambda component: -component.power)
-    for component in ranked:
-        power = max(component.power / ranked[0].power, 1e-12)
-        cells.setdefault(component.identity.pci, describe(component.identity, power))
-    rejected = describe(search.best, 1.0) if search.best.score > 0 else None
-    return Scan(tuple(cells.values()), bool(cells) and search is mirrored, rejected)
-
-
-class _Search:
-    """A recording from which cells are taken one by one, and the best candidate that is left."""
-
-    def __init__(
-        self, signal: Array, surface: FloatArray, grid_hz: FloatArray, max_ppm: float
-    ) -> None:
-        self.residual, self._surface = signal, surface
-        self._grid_hz, self._max_ppm = grid_hz, max_ppm
-        self.found: list[Component] = []
-        self.best = self._best_candidate()
-
-    def accept(self) -> None:
-        """Subtract the best candidate, and find the next."""
-        self.found.append(Component(self.residual, self.best))
-        self.found[-1].share_offset(self.found[:-1])
-        overlapping = [component for component in self.found if component.overlaps(self.best)]
-        for component in _REFIT_PASSES * overlapping:
-            component.refit()
-        position, before = self.best.track.position, self.best.layout.gap + self.best.layout.prefix
-        for lags in primary.lags_near(position, before, self.residual, self._max_ppm):
-            self._surface[..., lags.start : lags.stop] = primary.pss_surface(
-                self.residual, primary.REPLICAS[:3], self._grid_hz, self._max_ppm, lags
-            )
-        self.best = self._best_candidate()
-
-    def _best_candidate(self) -> Identity:
-        signal = self.residual
-        tracks = [*primary.peaks(signal, self._surface, self._grid_hz, self._max_ppm, PEAKS)]
-        if self.found:
-            strongest = max(self.found, key=lambda component: component.power)
-            tracks += primary.peaks_beside(signal, strongest.identity.track, PEAKS)
-        readings = [identify(signal, track) for track in tracks]
-        readings += [component.second_sss() for component in self.found]
-        fresh = (new for new in readings if not any(old.explains(new) for old in self.found))
-        return min(fresh, key=lambda reading: reading.log_chance)

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
+from operator import xor
 
 import numpy as np
-from scipy.signal import max_len_seq
+from scipy import fft
 
 from synclib._arrays import Array, ComplexArray, FloatArray, IntArray
-from synclib.ofdm import map_to_carriers, oversample
 from synclib.standards import lte_pss, lte_sss
 
 RATE_HZ = 1.92e6
@@ -66,21 +66,28 @@ def pilots(pci: int, cp: str) -> Iterator[tuple[int, IntArray, ComplexArray]]:
     """
     for symbol, shift in ((0, 0), (len(PREFIXES[cp]) - 3, 3)):
         seeds = 1024 * (7 * np.arange(1, 21) + symbol + 1) * (2 * pci + 1) + 2 * pci
-        signs = 1.0 - 2 * np.array([_gold(int(seed) + (cp == "normal")) for seed in seeds])
+        signs = 1.0 - 2 * _gold(seeds + (cp == "normal"))
         values = (signs[:, 208::2] + 1j * signs[:, 209::2]) / np.sqrt(2)
         yield symbol, BAND[(pci + shift) % 6 :: 6], values
 
 
 def waveform(carriers: Array) -> ComplexArray:
     """Return the symbol that has these 62 values on its carriers, without its prefix."""
-    return oversample(map_to_carriers(carriers), SYMBOL)
+    spectrum = np.zeros((*carriers.shape[:-1], SYMBOL), np.result_type(carriers, np.complex64))
+    spectrum[..., CARRIERS] = carriers
+    return np.asarray(fft.ifft(spectrum, norm="forward", overwrite_x=True))
+
+
+def _gold(seeds: IntArray) -> IntArray:
+    """Return the first 232 bits of section 7.2's pseudo-random sequence, as ``[seed, bit]``."""
+    first, second = _register((0, 3)) & 1, _register((0, 1, 2, 3)) & seeds[:, None]
+    return np.asarray((first + np.bitwise_count(second)) % 2)
 
 
 @cache
-def _gold(seed: int) -> Array:
-    """Return the first 232 bits of the pseudo-random sequence of section 7.2."""
-    first, second = (
-        max_len_seq(31, state=(state >> np.arange(31)) & 1, length=1_832, taps=taps)[0]
-        for state, taps in ((1, [3]), (seed, [3, 2, 1]))
-    )
-    return np.asarray((first ^ second)[1_600:])
+def _register(taps: tuple[int, ...]) -> IntArray:
+    """Run a shift register on masks, each of which marks the seed's bits that add up to a bit."""
+    masks = [1 << bit for bit in range(31)]
+    for place in range(1_832 - 31):
+        masks.append(reduce(xor, (masks[place + tap] for tap in taps)))
+    return np.array(masks[1_600:])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from synclib._arrays import Array, ComplexArray, FloatArray, IntArray
+from synclib._arrays import Array, ComplexArray, FloatArray, IntArray, energy
 from synclib.frequency import climb
 from synclib.lte.signals import CARRIERS, HALF_FRAME, LAYOUTS, RATE_HZ, SYMBOL
 
@@ -16,15 +16,23 @@ DELAYS = np.arange(-12, 13)
 _BACK_OFF = 3
 
 
+def phasor(turns: FloatArray) -> ComplexArray:
+    """Return ``exp(j2π·turns)`` in single precision, many times as fast as ``np.exp`` does."""
+    angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    values = np.empty(angles.shape, np.complex64)
+    values.real, values.imag = np.cos(angles), np.sin(angles)
+    return values
+
+
 def ramp(delays: Array | float) -> ComplexArray:
     """Return what each delay, in samples, does to the carriers, on a new last axis."""
-    return np.asarray(np.exp(-2j * np.pi / SYMBOL * np.multiply.outer(delays, CARRIERS)))
+    return phasor(np.multiply.outer(delays, -CARRIERS / SYMBOL))
 
 
 STEERING = ramp(DELAYS)
 _EVERY_DELAY = ramp(np.arange(SYMBOL)).conj().T / len(CARRIERS)
 _FAR = np.arange(DELAYS[-1] + 1, SYMBOL + DELAYS[0])
-_GRAM = STEERING @ STEERING.conj().T
+_GRAM = STEERING.astype(complex) @ STEERING.conj().T / len(CARRIERS)
 
 
 @dataclass(frozen=True)
@@ -44,38 +52,54 @@ class Track:
 
     def rotor(self, samples: IntArray) -> ComplexArray:
         """Return the carrier offset's phase rotation at some samples from the PSS."""
-        return np.asarray(np.exp(2j * np.pi * self.cfo_hz / RATE_HZ * samples))
+        return phasor(self.cfo_hz / RATE_HZ * samples)
 
     def carriers(self, signal: Array, leads: Sequence[int]) -> ComplexArray:
-        """Demodulate the symbols that lead the PSS by so many samples.
+        """Return :func:`demodulate` for this track alone, as ``[lead, half frame, carrier]``."""
+        return np.asarray(demodulate(signal, [self], leads)[0])
 
-        The result is ``[lead, half frame, carrier]``, with zeros where a symbol is not all there.
-        """
-        positions = self.positions(len(signal))
-        nearest = np.round(positions).astype(int)
-        firsts = -np.array(leads)[:, None] - _BACK_OFF
-        starts = nearest + firsts
-        inside = (starts >= 0) & (starts <= len(signal) - SYMBOL)
-        cuts = np.lib.stride_tricks.sliding_window_view(signal, SYMBOL)[starts * inside]
-        spectra = fft.fft(cuts * self.rotor(-np.arange(SYMBOL)), norm="forward", overwrite_x=True)
-        spectra = spectra.take(CARRIERS, axis=-1) * ramp(nearest - positions - _BACK_OFF)
-        return np.asarray(spectra * (self.rotor(-firsts) * inside)[..., None])
+
+def demodulate(signal: Array, tracks: Sequence[Track], leads: Sequence[int]) -> ComplexArray:
+    """Demodulate the symbols that lead each track's PSS by so many samples.
+
+    The result is ``[track, lead, half frame, carrier]``, with zeros where a symbol is not whole.
+    """
+    positions = np.array([[track.positions(len(signal))] for track in tracks])
+    turns = np.reshape([track.cfo_hz / RATE_HZ for track in tracks], (-1, 1, 1, 1))
+    nearest = np.rint(positions).astype(int)
+    firsts = -np.array(leads)[:, None] - _BACK_OFF
+    starts = nearest + firsts
+    inside = (starts >= 0) & (starts <= len(signal) - SYMBOL)
+    cuts = np.lib.stride_tricks.sliding_window_view(signal, SYMBOL)[starts * inside]
+    cuts *= phasor(-turns * (firsts + np.arange(SYMBOL))[:, None]) / SYMBOL
+    spectra = fft.fft(cuts, overwrite_x=True).take(CARRIERS, axis=-1)
+    spectra *= ramp(nearest - positions - _BACK_OFF)
+    spectra[~inside] = 0
+    return np.asarray(spectra)
+
+
+def with_unit_energy(symbols: ComplexArray) -> ComplexArray:
+    """Scale each symbol in place, so that a burst of interference cannot outweigh the others."""
+    symbols *= 1 / (np.sqrt(energy(symbols))[..., None] + 1e-30)
+    return symbols
 
 
 def fit_paths(channel: ComplexArray) -> ComplexArray:
-    """Turn a noisy channel, ``[half frame, carrier]``, into gains at :data:`DELAYS`.
+    """Turn a noisy channel, ``[..., half frame, carrier]``, into gains at :data:`DELAYS`.
 
     The channel may change from one half frame to the next, but its mean power at each delay does
     not. That profile is measured, and is the prior of a Wiener filter.
     """
     by_delay = channel @ _EVERY_DELAY
-    power = np.mean(abs(by_delay) ** 2, axis=0)
+    power = np.mean(abs(by_delay) ** 2, axis=-2, keepdims=True).astype(float)
     # The delays outside the track show the interference. A path must exceed its 90th percentile.
-    floor, percentile_90 = np.sort(power[_FAR])[[len(_FAR) // 2, -len(_FAR) // 10]] + 1e-30
+    far = np.sort(power[..., _FAR]) + 1e-30
+    floor, percentile_90 = far[..., [len(_FAR) // 2]], far[..., [-len(_FAR) // 10]]
     # Delays one sample apart overlap, so each path shows at about two of them.
-    prior = np.maximum(power[DELAYS] - percentile_90, 0) / floor / 2
-    system = _GRAM * prior / len(CARRIERS) + np.eye(len(DELAYS))
-    return np.asarray(np.linalg.solve(system.T, (by_delay[:, DELAYS] * prior).T).T)
+    prior = np.maximum(power[..., DELAYS] - percentile_90, 0) / floor / 2
+    system = _GRAM * prior + np.eye(len(DELAYS))
+    gains = np.linalg.solve(system.mT, (by_delay[..., DELAYS] * prior).mT).mT
+    return np.asarray(gains.astype(channel.dtype, order="C"))
 
 
 def parabolic_peak_hz(grid_hz: FloatArray, heights: FloatArray) -> float:

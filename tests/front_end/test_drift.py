@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from synclib.front_end import Drift, cut_rows
 
@@ -27,3 +27,12 @@ def test_the_fold_follows_every_straight_line(rows):
         scores = np.sinc(62 / 128 * (np.arange(2 * drift.margin + 21) - line[:, None])) ** 2
         assert drift.fold(scores)[10] > 10 ** (-1 / 10) * rows
         assert drift.slope(scores, 10) == pytest.approx(slope)
+
+
+@pytest.mark.parametrize("rows", [2, 7, 16, 37])
+def test_the_fold_is_the_same_without_numba(rng, monkeypatch, rows):
+    drift = Drift(rows, 9_600, 125)
+    scores, weights = rng.random((2, rows, 1_501 + 2 * drift.margin), "f4")
+    compiled = drift.fold(scores, weights)
+    monkeypatch.setattr("synclib.front_end.drift.is_worth_compiling", lambda *_: False)
+    assert_array_equal(drift.fold(scores * weights), compiled)

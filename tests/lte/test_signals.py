@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from synclib import correlate, zadoff_chu
-from synclib.lte import drift, primary
+from synclib.lte import primary
 from synclib.lte.downlink import downlink
 from synclib.lte.signals import LAYOUTS, PSS, pilots, sss, waveform
 
@@ -64,14 +64,3 @@ def test_the_symbols_are_in_their_places(rng, duplex, cp, places):
 def test_mirror_images_of_the_primary_signals():
     assert np.allclose(primary.REPLICAS.conj(), primary.REPLICAS[::-1])
     assert np.allclose(PSS[0].conj(), np.delete(zadoff_chu(63, 38), 31))
-
-
-@pytest.mark.parametrize("rows", [1, 2, 3, 7, 16, 33])
-def test_the_fold_follows_every_straight_line(rows):
-    reach, margin = drift.reach(rows, 125), drift.margin(rows, 125)
-    for last in range(-reach, reach + 1):
-        line = margin + 10 + last * np.arange(rows) / max(rows - 1, 1)
-        # A peak of the primary signal is about two samples wide.
-        scores = np.sinc(62 / 128 * (np.arange(2 * margin + 21) - line[:, None])) ** 2
-        drift.best_lines([scores], np.ones_like(scores), 125, total := np.empty((1, 21)))
-        assert total[0, 10] > 10 ** (-1 / 10) * rows

@@ -1,0 +1,117 @@
+"""Find where a cell's timing jumps, as it does when a recorder drops samples without notice."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from synclib._arrays import Array, FloatArray
+
+_EVIDENCE = 26.0
+"""The log-likelihood ratio that a timing needs. Noise gives as much under once in 10⁶ tries."""
+_ROWS_COMPARED = (2, 12)
+_MAX_LEAK = 0.15
+_NOISE_ALLOWANCE = 2.0
+
+
+@dataclass(frozen=True)
+class Jump:
+    """Samples that are missing somewhere from position ``first`` to ``last``."""
+
+    first: int
+    last: int
+    lost: int
+    """Their number, apart from any whole frames."""
+
+    def scaled(self, step: float) -> "Jump":
+        """Count in other samples, of which ``step`` make one of these."""
+        return Jump(round(step * self.first), round(step * self.last), round(step * self.lost))
+
+
+@dataclass(frozen=True)
+class Run:
+    """Consecutive rows in which a cell arrives at one lag."""
+
+    rows: range
+    lag: int
+    total: float
+    """The sum of its scores."""
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether Chernoff's bound puts the run beyond what noise does."""
+        mean = max(self.total / len(self.rows), 1)
+        return len(self.rows) * (mean - 1 - math.log(mean)) > _EVIDENCE
+
+
+def find_jumps(
+    scores: Callable[[range], Iterable[FloatArray]], rows: int, *, least: int
+) -> list[tuple[Run, Run]]:
+    """Return the runs on both sides of each jump of at least ``least`` lags.
+
+    ``scores`` yields a cell's match at every lag of its frame, for each of some rows. The rows are
+    in order of time, and the cell keeps its lag unless it jumps. In noise, a score is exponential
+    with a mean of 1.
+
+    A path that fades gives way to an echo slowly, and neither is gone for long. So it is a jump
+    only if each lag is empty on the other's side, both in the nearest rows and in many.
+    """
+    jumps = []
+    for early, late in pairwise(run for run in _runs(scores(range(rows))) if run.is_sure):
+        if abs(late.lag - early.lag) < least:
+            continue
+        lags, most = [early.lag, late.lag], max(_ROWS_COMPARED)
+        before = np.array([row[lags] for row in scores(early.rows[-most:])])[::-1]
+        after = np.array([row[lags] for row in scores(late.rows[:most])])[:, ::-1]
+        sides = [side[:count].mean(axis=0) for side in (before, after) for count in _ROWS_COMPARED]
+        if all(other - _NOISE_ALLOWANCE < _MAX_LEAK * own for own, other in sides):
+            jumps.append((early, late))
+    return jumps
+
+
+def close_jumps(signal: Array, jumps: Sequence[Jump], frame: float) -> None:
+    """Move what follows each jump back onto the timing before the first, in place.
+
+    A piece moves later by less than a ``frame``, so up to that much is lost at its end.
+    """
+    edges = [*((jump.first + jump.last) // 2 for jump in jumps), len(signal)]
+    delays = np.cumsum([jump.lost for jump in jumps]) % frame
+    for (start, stop), delay in zip(pairwise(edges), np.rint(delays).astype(int), strict=True):
+        piece = signal[start:stop]
+        piece[delay:] = piece[: max(len(piece) - delay, 0)]
+        piece[:delay] = 0
+
+
+def describe_jumps(jumps: Sequence[Jump], origin: int) -> str:
+    """Word the warning for the jumps in a span that starts at sample ``origin`` of a recording."""
+    first, count = jumps[0], len(jumps) - 1
+    more = f" It jumps {count:,} more time{'s' * (count > 1)}." * (count > 0)
+    return (
+        f"the timing jumps between samples {origin + first.first:,} and {origin + first.last:,}, "
+        f"as if the recorder had dropped about {first.lost:,} samples, and perhaps whole frames."
+        f"{more} The frame starts are those before the first jump"
+    )
+
+
+def _runs(scores: Iterable[FloatArray]) -> list[Run]:
+    """Find the runs with the highest sum of scores, less a price for each, by Viterbi's rule."""
+    endings: list[tuple[int, int, float]] = []
+    for row, values in enumerate(scores):
+        if not endings:
+            totals, starts = np.zeros(len(values)), np.zeros(len(values), int)
+        else:
+            fresh = endings[-1][2] - _EVIDENCE
+            np.copyto(starts, row, where=totals < fresh)
+            np.maximum(totals, fresh, out=totals)
+        totals += values
+        lag = int(totals.argmax())
+        endings.append((int(starts[lag]), lag, float(totals[lag])))
+    runs, stop = [], len(endings)
+    while stop:
+        start, lag, total = endings[stop - 1]
+        earlier = endings[start - 1][2] - _EVIDENCE if start else 0
+        runs.append(Run(range(start, stop), lag, total - earlier))
+        stop = start
+    return runs[::-1]

@@ -1,0 +1,183 @@
+"""Find every cell by successive interference cancellation: subtract the surest, and look again."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from synclib._arrays import Array, FloatArray
+from synclib.front_end import Jump, close_jumps
+from synclib.lte import primary, secondary
+from synclib.lte.cancel import Component
+from synclib.lte.jumps import timing_jumps
+from synclib.lte.secondary import Identity, equalise, identify_each
+from synclib.lte.signals import HALF_FRAME, PSS, SYMBOL
+from synclib.lte.symbols import Track
+
+MAX_COMPONENTS = 32
+PEAKS = 12
+"""Candidates for each sector. As many again are tried in the mirror image, or beside a cell."""
+GUESSES = 2 * len(PSS) * PEAKS * secondary.HYPOTHESES
+_REFIT_PASSES = 3
+_SETTLED = 0.01
+_SECTORS, _MIRROR = np.split(primary.REPLICAS, [len(PSS)])
+_EVERY_LAG = range(HALF_FRAME)
+_NEAR_LAGS = 32
+_NEAR_PEAKS = 2
+_CLEARLY_UPRIGHT = 3
+"""A mirror image may pass for another cell, but not by this factor in the log of its chance."""
+
+
+class Rounds:
+    """A recording from which cells are taken one by one, in place.
+
+    All offsets and clock errors are searched in one part of it at a time. The candidates of each
+    part are read in the whole recording, and so are the neighbours of a cell that is found.
+    """
+
+    def __init__(
+        self,
+        signal: Array,
+        grid_hz: FloatArray,
+        max_ppm: float,
+        false_alarm_rate: float,
+        workers: int,
+    ) -> None:
+        self.residual, self._grid_hz = signal, grid_hz
+        self._max_ppm, self._workers = max_ppm, workers
+        self._parts = primary.split(range(primary.count_rows(signal)), primary.MOST_ROWS)
+        self.guesses = GUESSES * len(self._parts)
+        self.chance = -math.expm1(math.log1p(-false_alarm_rate) / self.guesses)
+        """The probability with which one wrong guess may pass."""
+        self.found: list[Component] = []
+        self.rejected: Identity | None = None
+        self.inverted = False
+        """Whether ``residual`` has been conjugated."""
+        self.jumps: list[Jump] = []
+
+    def run(self, progress: Callable[[float], None] | None) -> None:
+        """Search every part. If samples turn out to be missing, close the gaps and start again."""
+        done = 0
+
+        def report(share: float) -> None:
+            if progress:
+                progress((done + share) / len(self._parts))
+
+        while done < len(self._parts):
+            rows = self._parts[done]
+            if self.found:
+                surface = self._surface(rows, _SECTORS, _EVERY_LAG, report)
+                readings = self._read(self._peaks(rows, surface))
+            else:
+                surface, readings = self._first_look(rows, report)
+                if self._closes_jumps(readings):
+                    done, self.rejected = 0, None
+                    continue
+            self._take_cells(rows, surface, readings)
+            done += 1
+
+    def _first_look(
+        self, rows: range, report: Callable[[float], None]
+    ) -> tuple[FloatArray, list[Identity]]:
+        """Read a part both ways up, and leave the recording the way that has the surest reading.
+
+        A cell in one orientation can pass for another cell in the other, so the better one decides.
+        """
+        surface = self._surface(rows, _SECTORS, _EVERY_LAG, lambda share: report(0.75 * share))
+        upright = self._read(self._peaks(rows, surface))
+        if upright[0].log_chance < _CLEARLY_UPRIGHT * math.log(min(self.chance, 1e-9)):
+            return surface, upright
+        first = self._surface(rows, _MIRROR, _EVERY_LAG, lambda share: report(0.75 + share / 4))
+        mirrored_surface = np.concatenate([first, surface[:0:-1]])[:, ::-1]
+        self._mirror()
+        mirrored = self._read(self._peaks(rows, mirrored_surface))
+        if _surest([upright[0], self.rejected]).log_chance > mirrored[0].log_chance:
+            return mirrored_surface, mirrored
+        self._mirror()
+        return surface, upright
+
+    def _closes_jumps(self, readings: Sequence[Identity]) -> bool:
+        if self.jumps or not self._passing(readings):
+            return False
+        self.jumps = timing_jumps(self.residual, readings[0])
+        close_jumps(self.residual, self.jumps, 2 * readings[0].track.period)
+        return bool(self.jumps)
+
+    def _take_cells(self, rows: range, surface: FloatArray, readings: list[Identity]) -> None:
+        """Subtract cells until no candidate of this part passes.
+
+        Further cells nearly always share the first one's offset and clock, and often its timing.
+        So each wider and dearer search is made only when the one before it finds no more.
+        """
+        stale: list[tuple[float, int]] = []
+        while passing := self._passing(readings):
+            self._accept(passing[0])
+            track, layout = passing[0].track, passing[0].layout
+            lag = track.position + rows.start * (track.period - HALF_FRAME)
+            stale.append((lag, layout.gap + layout.prefix))
+            near = range(round(track.position) - _NEAR_LAGS, round(track.position) + _NEAR_LAGS)
+            waiting = [reading.track for reading in passing[1:]]
+            readings = self._read(waiting + self._beside(near, _NEAR_PEAKS), self.found)
+            if not self._passing(readings):
+                readings = self._read(self._beside(_EVERY_LAG, PEAKS)) + readings
+            if not self._passing(readings):
+                for lags in primary.lags_near(stale, self._samples(rows), self._max_ppm):
+                    surface[..., lags.start : lags.stop] = self._surface(rows, _SECTORS, lags)
+                readings = self._read(self._peaks(rows, surface)) + readings
+                stale, self.rejected = [], None
+        if readings:
+            self.rejected = _surest([*readings, self.rejected])
+
+    def _accept(self, identity: Identity) -> None:
+        self.found.append(Component(self.residual, identity))
+        self.found[-1].share_offset(self.found[:-1])
+        overlapping = [component for component in self.found if component.overlaps(identity)]
+        for _ in range(_REFIT_PASSES):
+            if max([component.refit() for component in overlapping]) < _SETTLED:
+                break
+
+    def _beside(self, lags: range, count: int) -> list[Track]:
+        strongest = max(self.found, key=lambda component: component.power).identity.track
+        return primary.peaks_beside(self.residual, strongest, lags, count, self._workers)
+
+    def _read(self, tracks: list[Track], shared: Sequence[Component] = ()) -> list[Identity]:
+        """Read some tracks, and any second SSS on the ``shared`` PSS of some known cells.
+
+        Return the readings that no known cell explains, the surest first.
+        """
+        sums = [equalise(self.residual, tracks, self._workers)]
+        sums += [component.second_sss() for component in shared]
+        tracks = tracks + [component.identity.track for component in shared]
+        readings = identify_each(np.concatenate(sums), tracks)
+        fresh = (new for new in readings if not any(old.explains(new) for old in self.found))
+        return sorted(fresh, key=lambda reading: reading.log_chance)
+
+    def _passing(self, readings: Sequence[Identity]) -> list[Identity]:
+        if len(self.found) >= MAX_COMPONENTS:
+            return []
+        return [reading for reading in readings if reading.log_chance < math.log(self.chance)]
+
+    def _samples(self, rows: range) -> Array:
+        return self.residual[rows.start * HALF_FRAME : rows.stop * HALF_FRAME + SYMBOL - 1]
+
+    def _surface(
+        self,
+        rows: range,
+        replicas: Array,
+        lags: range,
+        report: Callable[[float], None] | None = None,
+    ) -> FloatArray:
+        searched = replicas, self._grid_hz, self._max_ppm, lags
+        return primary.pss_surface(self._samples(rows), *searched, self._workers, report)
+
+    def _peaks(self, rows: range, surface: FloatArray) -> list[Track]:
+        tracks = primary.peaks(self._samples(rows), surface, self._grid_hz, self._max_ppm, PEAKS)
+        return primary.extended(self.residual, tracks, rows)
+
+    def _mirror(self) -> None:
+        np.conjugate(self.residual, out=self.residual)
+        self.inverted = not self.inverted
+
+
+def _surest(readings: Iterable[Identity | None]) -> Identity:
+    return min(filter(None, readings), key=lambda reading: reading.log_chance)
