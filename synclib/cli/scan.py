@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 _QUIET_S = 2.0
 """The time between two reports of progress, and before the first."""
+_MOST_THREADS = 4
+"""Each takes up to 50 MB."""
 
 
 def declare(scan: argparse.ArgumentParser) -> None:
@@ -59,7 +61,9 @@ def scan(options: argparse.Namespace) -> None:
         "false_alarm_rate": number("--false-alarm-rate", options.false_alarm_rate),
     }
     if standard.is_threaded:
-        settings["workers"] = count_workers(None)
+        settings["workers"] = min(count_workers(None), _MOST_THREADS)
+    if standard.can_overwrite:
+        settings["overwrite"] = True
     with open_file(options) as recording:
         whole = read_span(recording, start_s, duration_s, package.LIMITS)
     warn(recording.notes)

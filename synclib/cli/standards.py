@@ -24,6 +24,8 @@ class Standard:
     """The format of a cell's name."""
     is_threaded: bool = False
     """Whether its ``scan`` takes ``workers``."""
+    can_overwrite: bool = False
+    """Whether its ``scan`` takes ``overwrite``."""
 
 
 STANDARDS = {
@@ -47,6 +49,7 @@ STANDARDS = {
         },
         label="PCI {pci}",
         is_threaded=True,
+        can_overwrite=True,
     ),
     "nr": Standard(
         name="NR",

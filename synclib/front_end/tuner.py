@@ -62,6 +62,7 @@ def tune(
     stop_hz: float | None = None,
     root: bool = False,
     remove_dc: bool = False,
+    overwrite: bool = False,
 ) -> Band:
     """Multiply by ``exp(−j2π·centre_hz·t)``, filter with no delay, and resample.
 
@@ -82,6 +83,8 @@ def tune(
         Whether to take the square root of the gains, which gives a root-raised-cosine filter.
     remove_dc
         Whether to take off the signal's mean first.
+    overwrite
+        Whether the result may take the signal's memory.
 
     Returns
     -------
@@ -122,18 +125,24 @@ def tune(
     rotor = np.exp(-2j * np.pi * rest / count * np.arange(tail, count - tail)).astype(np.complex64)
     mean = complex(signal.mean(dtype=complex)) if remove_dc else 0
 
-    result = np.empty(round(len(signal) * count / size), np.complex64)
+    length = round(len(signal) * count / size)
+    can_share = signal.dtype == np.complex64 and signal.flags.writeable and count <= size
+    result = signal[:length] if overwrite and can_share else np.empty(length, np.complex64)
+    # Each block is stored only when the next, which overlaps it, has been read.
+    target = values = result[:0]
     for start in range(0, len(result), len(rotor)):
         first, late = divmod((start - tail) * size, count)
         block = np.zeros(size, np.complex64)
         piece = signal[max(first, 0) : first + size]
         block[max(-first, 0) :][: len(piece)] = piece - mean
+        target[:] = values
         # A block of the result can start between two samples of the signal.
         advance = np.exp(2j * np.pi * (bins - rest) * late / count / size) if late else 1
         band = band_in_time(fft.fft(block, overwrite_x=True), centre_bin, gains * advance)
         phase = complex(np.exp(-2j * np.pi * centre_hz / sample_rate_hz * first))
         target = result[start : start + len(rotor)]
-        target[:] = (band[tail : count - tail] * rotor * phase)[: len(target)]
+        values = (band[tail : count - tail] * rotor * phase)[: len(target)]
+    target[:] = values
     return Band(result, sample_rate_hz * count / size, size / count)
 
 

@@ -14,7 +14,7 @@ from synclib.lte.symbols import Track, parabolic_peak_hz, phasor
 
 # Sectors 1 and 2 are each other's mirror images. The fourth replica is that of sector 0.
 REPLICAS = waveform(np.vstack([PSS, PSS[0].conj()]))
-MOST_ROWS = 256
+MOST_ROWS = 208
 """The half frames that one surface folds. With more, its time and memory would outgrow them."""
 _MOST_LAGS = 3_200
 _SAMPLES_AT_ONCE = 2**18
@@ -37,21 +37,23 @@ def pss_surface(
     grid_hz: FloatArray,
     max_ppm: float,
     lags: range,
+    *,
+    period: float = HALF_FRAME,
     workers: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> FloatArray:
     """Average the scores of all half frames, as ``[replica, offset, lag]``.
 
     Clock drift moves the peak from one half frame to the next, so each value is
-    the best over all the rates of drift within ``±max_ppm``.
+    the best over all the rates of drift within ``±max_ppm`` of the ``period``.
     """
     drift = Drift(count_rows(signal), HALF_FRAME, max_ppm)
+    starts = np.rint(period * np.arange(drift.rows)).astype(int) - drift.margin
     shifted = _shifted(replicas[:, None], grid_hz)
 
     def fold(piece: tuple[int, range]) -> list[FloatArray]:
         replica, part = piece
-        starts = part.start - drift.margin + HALF_FRAME * np.arange(drift.rows)
-        rows = _cut(signal, starts, len(part) + 2 * drift.margin)
+        rows = _cut(signal, part.start + starts, len(part) + 2 * drift.margin)
         weights, powers = score_parts(rows, shifted[replica], SYMBOL)
         return [drift.fold(power, weights) for power in powers]
 
@@ -67,7 +69,12 @@ def pss_surface(
 
 
 def peaks(
-    signal: Array, surface: FloatArray, grid_hz: FloatArray, max_ppm: float, count: int
+    signal: Array,
+    surface: FloatArray,
+    grid_hz: FloatArray,
+    max_ppm: float,
+    period: float,
+    count: int,
 ) -> list[Track]:
     """List each sector's highest peaks of a :func:`pss_surface` over a whole half frame."""
     drift, tracks = Drift(count_rows(signal), HALF_FRAME, max_ppm), []
@@ -75,10 +82,10 @@ def peaks(
         for row, lag in _highest(surface[sector], count):
             near = slice(max(row - 1, 0), row + 2)
             cfo_hz = parabolic_peak_hz(grid_hz[near], surface[sector, near, lag])
-            tracks.append(Track(sector, cfo_hz, lag, HALF_FRAME))
+            tracks.append(Track(sector, cfo_hz, lag, period))
     # Find again the line along which each peak was summed.
     return [
-        replace(track, period=HALF_FRAME + drift.slope(scores, 0))
+        replace(track, period=period + drift.slope(scores, 0))
         for track, scores in zip(tracks, _scores_along(signal, tracks, drift.margin), strict=True)
     ]
 

@@ -18,6 +18,9 @@ MAX_COMPONENTS = 32
 PEAKS = 12
 """Candidates for each sector. As many again are tried in the mirror image, or beside a cell."""
 GUESSES = 2 * len(PSS) * PEAKS * secondary.HYPOTHESES
+_SHORT_SPANS = {1: 8, 2: 2, 3: 2}
+"""In so few half frames, wrong guesses pass up to so many times as often as the beta law says."""
+_KNOWN_CLOCK_PPM = 3.0
 _REFIT_PASSES = 3
 _SETTLED = 0.01
 _SECTORS, _MIRROR = np.split(primary.REPLICAS, [len(PSS)])
@@ -31,8 +34,9 @@ _CLEARLY_UPRIGHT = 3
 class Rounds:
     """A recording from which cells are taken one by one, in place.
 
-    All offsets and clock errors are searched in one part of it at a time. The candidates of each
-    part are read in the whole recording, and so are the neighbours of a cell that is found.
+    All offsets are searched in one part of it at a time, and so are all clock errors until a cell
+    shows the clock. The candidates of each part are read in the whole recording, and so are the
+    neighbours of a cell that is found.
     """
 
     def __init__(
@@ -46,7 +50,11 @@ class Rounds:
         self.residual, self._grid_hz = signal, grid_hz
         self._max_ppm, self._workers = max_ppm, workers
         self._parts = primary.split(range(primary.count_rows(signal)), primary.MOST_ROWS)
-        self.guesses = GUESSES * len(self._parts)
+        self._period = float(HALF_FRAME)
+        # The parts share twice the candidates of one, so that reading them takes linear time.
+        self._count = min(PEAKS, math.ceil(2 * PEAKS / len(self._parts)))
+        allowance = _SHORT_SPANS.get(max(len(signal) // HALF_FRAME, 1), 1)
+        self.guesses = GUESSES * len(self._parts) * self._count / PEAKS * allowance
         self.chance = -math.expm1(math.log1p(-false_alarm_rate) / self.guesses)
         """The probability with which one wrong guess may pass."""
         self.found: list[Component] = []
@@ -66,6 +74,8 @@ class Rounds:
         while done < len(self._parts):
             rows = self._parts[done]
             if self.found:
+                self._period = self._strongest().period
+                self._max_ppm = min(self._max_ppm, _KNOWN_CLOCK_PPM)
                 surface = self._surface(rows, _SECTORS, _EVERY_LAG, report)
                 readings = self._read(self._peaks(rows, surface))
             else:
@@ -137,8 +147,10 @@ class Rounds:
                 break
 
     def _beside(self, lags: range, count: int) -> list[Track]:
-        strongest = max(self.found, key=lambda component: component.power).identity.track
-        return primary.peaks_beside(self.residual, strongest, lags, count, self._workers)
+        return primary.peaks_beside(self.residual, self._strongest(), lags, count, self._workers)
+
+    def _strongest(self) -> Track:
+        return max(self.found, key=lambda component: component.power).identity.track
 
     def _read(self, tracks: list[Track], shared: Sequence[Component] = ()) -> list[Identity]:
         """Read some tracks, and any second SSS on the ``shared`` PSS of some known cells.
@@ -168,10 +180,18 @@ class Rounds:
         report: Callable[[float], None] | None = None,
     ) -> FloatArray:
         searched = replicas, self._grid_hz, self._max_ppm, lags
-        return primary.pss_surface(self._samples(rows), *searched, self._workers, report)
+        return primary.pss_surface(
+            self._samples(rows),
+            *searched,
+            period=self._period,
+            workers=self._workers,
+            progress=report,
+        )
 
     def _peaks(self, rows: range, surface: FloatArray) -> list[Track]:
-        tracks = primary.peaks(self._samples(rows), surface, self._grid_hz, self._max_ppm, PEAKS)
+        tracks = primary.peaks(
+            self._samples(rows), surface, self._grid_hz, self._max_ppm, self._period, self._count
+        )
         return primary.extended(self.residual, tracks, rows)
 
     def _mirror(self) -> None:

@@ -62,6 +62,7 @@ def scan(
     false_alarm_rate: float = 1e-4,
     workers: int = 1,
     progress: Callable[[float], None] | None = None,
+    overwrite: bool = False,
 ) -> Scan[Cell]:
     """Find the LTE cells in a recording by their primary and secondary signals.
 
@@ -87,6 +88,8 @@ def scan(
         The threads that share a long scan. Their number does not change the result.
     progress
         A function that is called with the share of the work that is done, from 0 to 1.
+    overwrite
+        Whether the search may work in ``signal``, which halves the memory of a long scan.
 
     Returns
     -------
@@ -142,7 +145,7 @@ def scan(
         )
 
     with one_thread:
-        band = prepare(signal, sample_rate_hz, max_cfo_hz, centre_hz)
+        band = prepare(signal, sample_rate_hz, max_cfo_hz, centre_hz, overwrite)
         max_ppm = max_clock_ppm + 1e6 * abs(band.sample_rate_hz / RATE_HZ - 1)
         search = Rounds(band.signal, grid_hz, max_ppm, false_alarm_rate, workers)
         search.run(progress)
@@ -158,7 +161,13 @@ def scan(
     return Scan(tuple(cells.values()), bool(cells) and search.inverted, rejected, jumps)
 
 
-def prepare(signal: Array, sample_rate_hz: float, max_cfo_hz: float, centre_hz: float = 0) -> Band:
+def prepare(
+    signal: Array,
+    sample_rate_hz: float,
+    max_cfo_hz: float,
+    centre_hz: float = 0,
+    overwrite: bool = False,
+) -> Band:
     """Keep the band that can hold the synchronisation signals, at 1.92 MHz, without DC or tones."""
     pass_hz = LIMITS.half_width_hz + max_cfo_hz
     band = tune(
@@ -169,6 +178,7 @@ def prepare(signal: Array, sample_rate_hz: float, max_cfo_hz: float, centre_hz: 
         pass_hz=pass_hz,
         stop_hz=min(pass_hz + _SKIRT_HZ, RATE_HZ / 2),
         remove_dc=True,
+        overwrite=overwrite,
     )
     remove_tones(band.signal, sample_rate_hz=band.sample_rate_hz)
     return band

@@ -81,7 +81,7 @@ def identify_each(sums: ComplexArray, tracks: Sequence[Track]) -> list[Identity]
     layouts = hints[crowded].argmax(axis=-1)
     levels = [threshold(count, _MULTIUSER_CHANCE) for count in values[crowded, layouts]]
     separated = multiuser.detect(sums[crowded, 0, layouts], np.array(levels))
-    for index, layout, found in zip(crowded, layouts, separated, strict=True):
+    for index, layout, found in zip(crowded.tolist(), layouts.tolist(), separated, strict=True):
         for word, score in found.items():
             other = reading(index, layout, word % (2 * GROUPS), score)
             is_own = word // (2 * GROUPS) == tracks[index].sector

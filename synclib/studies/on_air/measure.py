@@ -1,6 +1,7 @@
 """Measurements on the primary signals of one cell of a recording."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -29,7 +30,7 @@ GHOST_LAGS = np.arange(-64, 65)
 SHIFTS = np.arange(6)
 """The offsets at which ghosts are measured, in whole carriers."""
 GHOST_TOLERANCE = 1.5
-NOISE_SCAN = {"sample_rate_hz": RATE_HZ, "max_cfo_hz": 30e3}
+NOISE_SCAN: dict[str, Any] = {"sample_rate_hz": RATE_HZ, "max_cfo_hz": 30e3}
 _SMALL_ERRORS = np.linspace(-0.25, 0.25, 9)
 
 
