@@ -9,6 +9,7 @@ from scipy.constants import speed_of_light
 
 from synclib._arrays import ComplexArray, not_negative, one_of, positive, real_list, samples
 from synclib.channel import complex_noise
+from synclib.correlation import pad
 from synclib.standards import LONG_NAMES, PROFILES, Profile
 
 MAX_DOPPLER_CYCLES = 10_000
@@ -155,7 +156,10 @@ def tapped_delay_line(
     spectrum, frequency = fft.fft(signal, size), fft.fftfreq(size)
     total = np.zeros(np.broadcast_shapes(signal.shape, (*gains.shape[:-2], length)), complex)
     for path, delay in enumerate(delays):
-        late = fft.ifft(spectrum * np.exp(-2j * np.pi * delay * frequency), overwrite_x=True)
+        if delay % 1:
+            late = fft.ifft(spectrum * np.exp(-2j * np.pi * delay * frequency), overwrite_x=True)
+        else:
+            late = pad(signal, int(delay))
         total += gains[..., path, :] * late[..., :length]
     return total
 

@@ -199,7 +199,7 @@ def frame_sync(
         threshold = _default_threshold(signs, rule, coherent)
     passing = positive("threshold", threshold) + _ROUNDING * (rule != "ml")
 
-    statistic, guess = _search(records, signs, rule, coherent)
+    statistic, guess = run_rule(records, signs, rule, coherent)
     scores = _whole_record_scores(records, signs, coherent)
     weights = _weights(scores, records.shape[1] * records.shape[2], coherent)
     record, first_slot, passed = np.arange(len(records)), _best(scores), statistic > passing
@@ -249,7 +249,7 @@ def _records(soft: ArrayLike, words: ArrayLike) -> tuple[Array, FloatArray, tupl
     return rows.reshape(len(rows), *shape), signs.real.astype(float), leading
 
 
-def _search(records: Array, words: Array, rule: str, coherent: bool) -> tuple[Array, Array]:
+def run_rule(records: Array, words: Array, rule: str, coherent: bool) -> tuple[Array, Array]:
     """Return a rule's statistic and its guess, each as ``[record, slot]``."""
     count, _, slots = records.shape
     statistic, guess = np.empty((count, slots)), np.empty((count, slots), int)
@@ -348,6 +348,6 @@ def _best(scores: Array) -> IntArray:
 def _default_threshold(words: Array, rule: str, coherent: bool) -> float:
     """Run a rule without noise from every place, and put a threshold above its wrong peaks."""
     places = np.arange(words.shape[1])[:, None]
-    statistic, guess = _search(np.tile(_shifts(words), 3), words, rule, coherent)
+    statistic, guess = run_rule(np.tile(_shifts(words), 3), words, rule, coherent)
     wrong, peak = statistic[guess != places].max(initial=0), math.sqrt(words.size)
     return float(min(wrong + 2, (wrong + peak) / 2))

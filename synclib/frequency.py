@@ -102,7 +102,7 @@ def estimate_cfo_hz(
     if len(grid) <= _MAX_DIRECT_BINS and length <= _MAX_DIRECT_LENGTH:
         spectrum = abs(_product(tone, _dft_columns(length, size, reach + 1)))
     else:
-        spectrum = abs(fft.fft(tone, size)[..., grid % size])
+        spectrum = abs(fft.fft(tone, size).take(grid % size, axis=-1))
     peak = 1 + spectrum[..., 1:-1].argmax(axis=-1, keepdims=True)
     below, top, above = (np.take_along_axis(spectrum, peak + i, -1)[..., 0] for i in (-1, 0, 1))
     cycles = (grid[peak[..., 0]] + climb((above - below) / 2, above - 2 * top + below, 0.5)) / size

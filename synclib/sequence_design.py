@@ -28,7 +28,7 @@ from synclib.ofdm import decimate, map_to_carriers, occupied, oversample, papr_d
 _MIN_LENGTH, _MAX_LENGTH, _MAX_COUNT = 4, 512, 8
 _MAX_MEASURED_COUNT, _MAX_MEASURED_SIZE, _MAX_GRID = 64, 4_096, 256
 _STEPS = 2_000
-_NORM_ORDER = 16
+_NORM_ORDER = 16  # _Cost writes out the power that is two below it.
 _PREFIX_SHARE = 5 / 64  # LTE's longer normal prefix
 _TIMING_ERRORS = np.arange(-5, 6) / 8  # The peak may change its lag a little past half a sample.
 _PHASES = np.arange(4) / 4
@@ -322,7 +322,7 @@ class _Cost:
             self.phasors * first,
             self.phasors * ~first * np.exp(-1j * np.pi * self.offsets)[:, None],
         )
-        self.half_sums = np.stack(halves, axis=-1).swapaxes(0, 1)
+        self.half_sums = np.stack(halves, axis=-1).swapaxes(0, 1).copy()
 
         # One over the aim of each correlation. A sequence's own main lobe has none.
         error = _PHASES[:, None, None] + fft.fftfreq(2 * size, 1 / (2 * size))
@@ -338,7 +338,8 @@ class _Cost:
         for term in (self._errors, self._echoes, self._correlations, self._envelope):
             ratios, backpropagate = term(elements)
             square = ratios.real**2 + ratios.imag**2
-            power = square ** (_NORM_ORDER // 2 - 1)
+            fourth = square * square
+            power = fourth * fourth * fourth * square  # Products are far quicker than a power.
             total += float((power * square).sum())
             gradient += backpropagate(power * ratios)
         return np.log(total) / _NORM_ORDER, (gradient * elements.conj()).imag / total
@@ -430,8 +431,10 @@ def _check_range(name: str, value: int, low: int, high: int) -> None:
 
 
 def _apply(values: Array, matrix: Array) -> ComplexArray:
-    return np.asarray(np.tensordot(values, matrix, 1))
+    rows = values.reshape(-1, len(matrix)) @ matrix.reshape(len(matrix), -1)
+    return np.asarray(rows.reshape(values.shape[:-1] + matrix.shape[1:]))
 
 
 def _adjoint(values: Array, matrix: Array) -> ComplexArray:
-    return np.asarray(np.tensordot(values.conj(), matrix, ((-2, -1), (1, 2))).conj())
+    rows = values.conj().reshape(-1, matrix[0].size) @ matrix.reshape(len(matrix), -1).T
+    return np.asarray(rows.conj().reshape(*values.shape[:-2], len(matrix)))

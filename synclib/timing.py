@@ -293,8 +293,12 @@ def mean_start(over: Array, length: int) -> IntArray:
     >>> print(mean_start(over, 63))
     40
     """
-    per_lag = over.sum(axis=-2)
-    count, total = per_lag.sum(axis=-1), per_lag @ np.arange(over.shape[-1])
+    records, lags = over.shape[:-2], over.shape[-1]
+    record, place = np.divmod(np.flatnonzero(over), over.shape[-2] * lags)
+    count, total = (
+        np.bincount(record, weights, math.prod(records)).astype(int).reshape(records)
+        for weights in (None, place % lags)
+    )
     start = (2 * total - (length - 1) * count) // (2 * np.maximum(count, 1))
     return np.where(count > 0, start, -1)
 

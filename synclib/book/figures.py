@@ -13,6 +13,7 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)
 try:
     import matplotlib as mpl
     from matplotlib.axes import Axes as Axes
+    from matplotlib.backends.backend_agg import FigureCanvasAgg as FigureCanvasAgg
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.figure import Figure as Figure
     from matplotlib.lines import Line2D
@@ -37,6 +38,7 @@ GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.9, "linestyle": "--"}
 INTERVAL = "interval"
 MAX_COLUMNS = 160
 CLOUD_CELLS = 60
+DPI = 150
 
 _STYLE: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
@@ -53,7 +55,7 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "lines.linewidth": 1.4,
     "lines.markersize": 3.5,
-    "savefig.dpi": 150,
+    "savefig.dpi": DPI,
 }
 
 

@@ -18,7 +18,7 @@ from synclib._arrays import ComplexArray
 from synclib.book import records, tables
 from synclib.book.claims import Outcome
 from synclib.book.figure_data import rulers_of, series_of
-from synclib.book.figures import Figure
+from synclib.book.figures import DPI, Figure, FigureCanvasAgg
 from synclib.book.slider import Slider
 
 
@@ -53,7 +53,8 @@ def _show_picture(figure: Figure, name: str, caption: str, alt: str, drawn: dict
         raise ValueError(f"figure {name} has no alt text")
     record = _named(name, caption) | {"alt": " ".join(alt.split())} | drawn
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", metadata={"Software": None})
+    figure.set_dpi(DPI)  # savefig gives the same picture, but draws it twice.
+    FigureCanvasAgg(figure).print_png(picture, metadata={"Software": None})
     image = base64.b64encode(picture.getvalue()).decode()
     data = {"image/png": image, "text/plain": record["caption"], records.FIGURE: record}
     # The layout depends on the fonts, so it goes in the metadata, which nbval does not compare.

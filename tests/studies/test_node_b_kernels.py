@@ -25,13 +25,26 @@ def test_pulses_in_windows(rng, span, width):
         assert_allclose(row, np.tensordot(gains[low:high], shapes), atol=1e-12)
 
 
-def test_first_peaks_and_convolution(rng):
+def test_first_peaks(rng):
     output, floor = noise(rng, (300, 60)), rng.uniform(0, 12, 300)
-    firsts, tops, totals = paths.first_peaks(output, floor, 0.4, 20)
+    firsts, asymmetries, tops, totals = paths.first_peaks(output, floor, 0.4, 20)
     for power, least, first in zip(abs(output) ** 2, floor, firsts, strict=True):
         top = 1 + power[1:-1].argmax()
         peaks, _ = sp.find_peaks(power, max(least, 0.4 * power[top]))
         assert first == next(iter(peaks[peaks >= top - 20]), top)
     inner = abs(output[:, 1:-1]) ** 2
     assert_allclose([tops, totals], [inner.max(axis=1), inner.sum(axis=1)])
-    assert_allclose(paths.convolve(floor, output[0]), np.convolve(floor, output[0]))
+    before, on, after = (output[np.arange(300), firsts + lag] for lag in (-1, 0, 1))
+    assert_allclose(asymmetries, ((after - before) / on).real)
+
+
+@pytest.mark.parametrize("delay", [-400, -30, 0, 55, 290, 400])
+def test_bursts_through_their_channels(rng, delay):
+    sent, steps_rad = rng.choice([-1.0, 1.0], (3, 200)), rng.uniform(-0.1, 0.1, 3)
+    chips, taps = delay + rng.integers(9, size=(3, 12)), noise(rng, (3, 12))
+    paths.add_bursts(sent, chips, taps, steps_rad, found := np.zeros(300, complex))
+    expected, time = np.zeros(300, complex), np.arange(300)
+    for burst, delays, gains, step in zip(sent, chips, taps, steps_rad, strict=True):
+        wave = gains @ np.pad(burst, 1_000)[1_000 + time - delays[:, None]]
+        expected += wave * np.exp(1j * step * (time - max(0, delays.min())))
+    assert_allclose(found, expected, atol=1e-11)

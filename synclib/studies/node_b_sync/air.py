@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from synclib._arrays import Array, ComplexArray, FloatArray, IntArray
-from synclib.channel import apply_cfo, complex_noise
+from synclib._arrays import Array, ComplexArray, FloatArray, IntArray, energy
+from synclib.channel import complex_noise
 from synclib.complementary import cec_burst, cec_correlate
 from synclib.correlation import correlate
 from synclib.standards import PROFILES
@@ -34,27 +34,21 @@ def by_waveform(
     setup: Setup, schedule: Schedule, heard: Arrivals, rng: np.random.Generator
 ) -> Reports:
     """Add up the real bursts in noise, and run the real correlator, which measures the noise."""
-    from synclib.studies.node_b_sync._kernels import convolve
+    from synclib.studies.node_b_sync._kernels import add_bursts
 
     pair, extension, size = setup.pair, setup.extension_chips, setup.length
-    bursts = [cec_burst(pair, extension, shift=m * extension) for m in range(setup.offsets)]
+    bursts = np.array(
+        [cec_burst(pair, extension, shift=m * extension) for m in range(setup.offsets)], float
+    )
     reach = _reach(setup) if schedule.width is None else 0
     start, length = -(reach or GUARD_CHIPS), len(bursts[0]) + 2 * reach
-    bounds = np.searchsorted(heard.record, np.arange(len(heard.noise) + 1))
     chips, taps = _taps(heard.delay_chips[:, None] + _path_delays(setup) - start, heard.gains)
+    bounds, steps_rad = heard.bounds, 2 * np.pi * heard.cfo_hz / CHIP_RATE_HZ
 
     def record(index: int) -> ComplexArray:
         total = complex_noise((length,), power=heard.noise[index], rng=rng)
-        for i in range(bounds[index], bounds[index + 1]):
-            first = chips[i].min()
-            response = np.zeros(chips[i].max() - first + 1, complex)
-            np.add.at(response, chips[i] - first, taps[i])
-            wave = convolve(bursts[heard.offset[i]], response)[
-                max(0, -first) : max(0, length - first)
-            ]
-            if len(wave):
-                wave = apply_cfo(wave, heard.cfo_hz[i], sample_rate_hz=CHIP_RATE_HZ)
-                total[max(0, first) :][: len(wave)] += wave
+        own = slice(bounds[index], bounds[index + 1])
+        add_bursts(bursts[heard.offset[own]], chips[own], taps[own], steps_rad[own], total)
         return total
 
     if schedule.width is not None:
@@ -89,7 +83,7 @@ def by_model(
     firsts: IntArray
     if schedule.width is None:
         # The window is around the strongest burst. With no burst, it is anywhere.
-        reach, power = _reach(setup), (abs(heard.gains) ** 2).sum(axis=1)
+        reach, power = _reach(setup), energy(heard.gains)
         starts = rng.integers(-reach, reach, len(noise))
         by_power = np.argsort(power)
         by_power = by_power[abs(heard.delay_chips[by_power]) < reach]
@@ -101,24 +95,27 @@ def by_model(
         # A burst outside the perfect window loses some of its peak, which turns into noise.
         late = heard.delay_chips + GUARD_CHIPS
         lost = np.clip(np.maximum(-late, late - setup.extension_chips) / size, 0, 1)
-        spilt = (abs(heard.gains) ** 2).sum(axis=1) * lost * (abs(late) < 2 * size)
-        noise = noise + np.bincount(heard.record, spilt, len(noise))
+        gains, span, outside = heard.gains.copy(), size, np.flatnonzero(lost)
+        spilt = energy(gains[outside]) * lost[outside] * (abs(late[outside]) < 2 * size)
+        noise = noise + np.bincount(heard.record[outside], spilt, len(noise))
+        gains[outside] *= 1 - lost[outside, None]
         places = delays + (GUARD_CHIPS - heard.offset * setup.extension_chips)[:, None]
-        gains, span = heard.gains * (1 - lost)[:, None], size
         lags, firsts = _cyclic_starts(setup, schedule), schedule.listens[:, 3] - 1
         width = schedule.width + 2
     noise = noise[rows] / (2 * size)
     output = complex_noise((len(rows), width), power=1, rng=rng)
-    output *= np.sqrt(noise)[:, None]
-    bursts = np.searchsorted(heard.record, rows), np.searchsorted(heard.record, rows, "right")
-    add_pulses(bursts, places, gains, _NEAR_PULSES, lags, span, output)
+    output.view(float)[:] *= np.sqrt(noise)[:, None]
+    bounds = heard.bounds
+    add_pulses((bounds[rows], bounds[rows + 1]), places, gains, _NEAR_PULSES, lags, span, output)
     return _reports(setup, schedule, output, noise, firsts)
 
 
 def _taps(delays: FloatArray, gains: Array) -> tuple[Array, Array]:
-    """Return the chips around each path, and its pulse there, on a new last axis."""
+    """Return the chips around each path of each burst, and its pulse there, as ``[burst, tap]``."""
     whole, steps = np.divmod(np.round(delays * _TABLE_STEPS).astype(int), _TABLE_STEPS)
-    return whole[..., None] + _AROUND, gains[..., None] * _PULSES[steps]
+    chips, taps = whole[..., None] + _AROUND, gains[..., None] * _PULSES[steps]
+    shape = len(delays), delays.shape[1] * len(_AROUND)
+    return chips.reshape(shape), taps.reshape(shape)
 
 
 def _cyclic_starts(setup: Setup, schedule: Schedule) -> IntArray:
@@ -139,7 +136,10 @@ def _reports(
 
 def _noise_in(output: ComplexArray) -> FloatArray:
     """Estimate the noise from the weakest quarter of the lags, which few bursts reach."""
-    return np.asarray(np.quantile(abs(output) ** 2, 0.25, axis=-1) / -np.log(0.75))
+    # This is numpy.quantile, which takes several times as long as a sort.
+    power, place = np.sort(output.real**2 + output.imag**2), (output.shape[-1] - 1) / 4
+    below, above = power[..., int(place)], power[..., int(place) + 1]
+    return np.asarray((below + (above - below) * (place % 1)) / -np.log(0.75))
 
 
 def _path_delays(setup: Setup) -> FloatArray:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, ComplexArray, FloatArray, windows
+from synclib._arrays import Array, ComplexArray, FloatArray
 from synclib.channel import ROLLOFF
 
 FALSE_ALARM_RATE = 1e-3
@@ -35,8 +35,7 @@ def first_path(
     from synclib.studies.node_b_sync._kernels import first_peaks
 
     floor = noise * np.log(LOOK_BACK_CHIPS / FALSE_ALARM_RATE)
-    first, top, total = first_peaks(output, floor, EARLIER_PATH, LOOK_BACK_CHIPS)
-    before, on, after = windows(output, first - 1, 3).T
-    lag = first + np.interp(((after - before) / on).real, _ASYMMETRIES, _FRACTIONS)
+    first, asymmetry, top, total = first_peaks(output, floor, EARLIER_PATH, LOOK_BACK_CHIPS)
+    lag = first + np.interp(asymmetry, _ASYMMETRIES, _FRACTIONS)
     found = top > noise * np.log(searched / FALSE_ALARM_RATE)
     return found, lag, total - (output.shape[1] - 2) * noise

@@ -102,9 +102,9 @@ class Network:
         """Run steps 1 to 6. Return the worst differences in time and in rate, round by round."""
         for controller in self.controllers:
             self.world.obey(controller.set_coarsely(self.world.timing()))
-        history = [self._worst()]
+        history, turns = [self._worst()], [(rnc, *rnc.in_turn()) for rnc in self.controllers]
         for _ in range(rounds):
-            seconds = sum(self.sound(rnc, *rnc.in_turn()) for rnc in self.controllers)
+            seconds = sum(self.sound(*turn) for turn in turns)
             self.world.advance(max(0, ROUND_S - seconds))
             history.append(self._worst())
         for controller in self.controllers:

@@ -32,6 +32,22 @@ class Arrivals:
     """``[burst, path]``."""
     cfo_hz: FloatArray
 
+    @property
+    def bounds(self) -> IntArray:
+        """Each record's first burst, and at the end the number of bursts."""
+        return np.bincount(self.record + 1, minlength=len(self.noise) + 1).cumsum()
+
+
+@dataclass(frozen=True)
+class _Routes:
+    """Which of a schedule's bursts reach which records, while these cells are ``working``."""
+
+    schedule: Schedule
+    working: Array
+    record_of_listen: IntArray
+    bursts: IntArray
+    """``[6, burst]``: the sender, the slot, the offset, the listener, the link and the record."""
+
 
 class World:
     """One random network. ``working`` and ``has_reference`` may be changed, to make a fault."""
@@ -57,6 +73,7 @@ class World:
         self.pairs, self.snr = pairs[kept], 10 ** (snr_db[kept] / 10)
         self.flight_s = 1e3 * distance_km[kept] / speed_of_light
         self._links: sparse.csr_array = graph(self.pairs, count, 1.0 + np.arange(len(self.pairs)))
+        self._last_routes: _Routes | None = None
 
     @property
     def frame_starts_s(self) -> FloatArray:
@@ -93,7 +110,23 @@ class World:
 
     def arrivals(self, schedule: Schedule) -> Arrivals:
         """Send a schedule's bursts through new fading."""
-        setup, slots = self.setup, schedule.slots
+        setup, slots, routes = self.setup, schedule.slots, self._routes(schedule)
+        sender, slot, offset, listener, pair, record = routes.bursts
+        frame_s, apart = FRAME_S / setup.rach_slots, self.rate[sender] - self.rate[listener]
+        late_s = self.frame_starts_s[sender] + self.flight_s[pair] + apart * slot * frame_s
+        late_s += (self.receive_s - self.time_s)[listener]
+        gains = self._gains(pair, slots * frame_s)
+        records = routes.record_of_listen.max() + 1
+        busy = self.rng.random(records) < setup.prach_load
+        noise = 1 + busy * 10 ** (setup.prach_db / 10) * self.rng.exponential(size=records)
+        delay_chips, cfo_hz = late_s * CHIP_RATE_HZ, -CARRIER_HZ * apart
+        return Arrivals(routes.record_of_listen, noise, record, offset, delay_chips, gains, cfo_hz)
+
+    def _routes(self, schedule: Schedule) -> _Routes:
+        """Work out who hears whom. A schedule is sent again and again, so keep the last answer."""
+        last, slots = self._last_routes, schedule.slots
+        if last and last.schedule is schedule and np.array_equal(last.working, self.working):
+            return last
         keys, record_of_listen = np.unique(
             schedule.listens[:, 0] * slots + schedule.listens[:, 1], return_inverse=True
         )
@@ -105,31 +138,17 @@ class World:
         listening[keys], listening[sends[:, 0] * slots + sends[:, 1]] = True, False
         heard = np.flatnonzero(listening[key] & self.working[reach.col])
         heard = heard[np.argsort(key[heard], kind="stable")]
-        sender, slot, offset = sends[reach.row[heard]].T
-        listener, pair = reach.col[heard], reach.data[heard].astype(int) - 1
-
-        frame_s, apart = FRAME_S / setup.rach_slots, self.rate[sender] - self.rate[listener]
-        late_s = self.frame_starts_s[sender] + self.flight_s[pair] + apart * slot * frame_s
-        late_s += (self.receive_s - self.time_s)[listener]
-        gains = self._gains(pair, slots * frame_s)
-        busy = self.rng.random(len(keys)) < setup.prach_load
-        noise = 1 + busy * 10 ** (setup.prach_db / 10) * self.rng.exponential(size=len(keys))
-        record = np.searchsorted(keys, key[heard])
-        return Arrivals(
-            record_of_listen,
-            noise,
-            record,
-            offset,
-            late_s * CHIP_RATE_HZ,
-            gains,
-            -CARRIER_HZ * apart,
-        )
+        pair, record = reach.data[heard].astype(int) - 1, np.searchsorted(keys, key[heard])
+        bursts = np.array([*sends[reach.row[heard]].T, reach.col[heard], pair, record])
+        self._last_routes = _Routes(schedule, self.working.copy(), record_of_listen, bursts)
+        return self._last_routes
 
     def _gains(self, pair: IntArray, span_s: float) -> ComplexArray:
         """Fade each burst. Two on one link are as alike as at a third of the span apart."""
         powers, turns = PROFILES[self.setup.channel].powers, self.setup.doppler_hz * span_s / 3
         alike = special.j0(2 * np.pi * turns) if turns < 0.38 else 0.0  # J₀'s first zero
-        gains = complex_noise((len(self.pairs), len(powers)), power=alike, rng=self.rng)[pair]
+        gains = complex_noise((len(self.pairs), len(powers)), power=alike, rng=self.rng)
+        gains = gains.take(pair, axis=0)
         gains += complex_noise(gains.shape, power=1 - alike, rng=self.rng)
-        gains *= np.outer(np.sqrt(self.snr)[pair], np.sqrt(powers))
+        gains.view(float)[:] *= np.outer(np.sqrt(self.snr)[pair], np.sqrt(powers).repeat(2))
         return gains

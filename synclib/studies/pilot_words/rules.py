@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from synclib._arrays import Array, FloatArray, IntArray
-from synclib.frames import frame_sync
+from synclib.frames import run_rule
 
 RULES = {
     "single": "Single threshold",
@@ -32,6 +32,5 @@ def statistics(soft: FloatArray, words: Array, rule: str) -> tuple[FloatArray, I
         middle, _ = statistics(soft, np.roll(words, -(length // 2), axis=1), "single")
         is_middle = middle > end + 1e-9  # Words that repeat within a frame make the two equal.
         return np.maximum(end, middle), (guess + is_middle * (length // 2)) % length
-    # The race applies its own thresholds to the statistic, so this one has no effect.
-    found = frame_sync(soft, words, rule=rule, threshold=0.5)
-    return special.logit(found.statistic) if rule == "ml" else found.statistic, found.guess
+    statistic, guess = run_rule(soft, words.astype(float), rule, coherent=True)
+    return special.logit(statistic) if rule == "ml" else statistic, guess
