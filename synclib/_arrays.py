@@ -129,6 +129,13 @@ def integer(name: str, value: object) -> int:
     return int(value)
 
 
+def integer_within(name: str, value: object, low: int, high: int) -> int:
+    """Return :func:`integer`, if it is from ``low`` to ``high``."""
+    if not low <= (number := integer(name, value)) <= high:
+        raise ValueError(f"{name} must be from {low:,} to {high:,}, not {number:,}")
+    return number
+
+
 def one_of(name: str, value: str, known: Collection[str]) -> str:
     """Return ``value`` if it is one of the ``known`` names."""
     if value not in known:

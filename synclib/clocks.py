@@ -14,7 +14,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from synclib._arrays import Array, FloatArray, IntArray, finite, integer, not_negative, positive
+from synclib._arrays import (
+    Array,
+    FloatArray,
+    IntArray,
+    finite,
+    integer_within,
+    not_negative,
+    positive,
+)
 
 MAX_CELLS = 1_000_000
 MAX_CELLS_FOR_DEVIATIONS = 30_000
@@ -282,9 +290,8 @@ class ClockController:
         rate_commands: bool = True,
         step_s: float = 0.0,
     ) -> None:
-        if not 1 <= integer("cells", cells) <= MAX_CELLS:
-            raise ValueError(f"cells must be from 1 to {MAX_CELLS:,}, not {cells}")
-        self._cells, self._rate_commands = int(cells), rate_commands
+        self._cells = integer_within("cells", cells, 1, MAX_CELLS)
+        self._rate_commands = rate_commands
         self._is_reference = self._checked_references(references)
         self._noise_s, self._step_s = positive("noise_s", noise_s), not_negative("step_s", step_s)
         self._filters = _ClockFilters(

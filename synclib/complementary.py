@@ -11,6 +11,7 @@ from synclib._arrays import (
     check_by_output,
     finite,
     integer,
+    integer_within,
     is_worth_compiling,
     samples,
     unchecked_samples,
@@ -235,6 +236,5 @@ def _checked_pair(pair: ArrayLike, extension: int) -> Array:
     pair = samples("pair", pair)
     if pair.shape != (2, pair.shape[-1]):
         raise ValueError(f"pair must be two sequences of one length, not of shape {pair.shape}")
-    if not 0 <= integer("extension", extension) <= pair.shape[1]:
-        raise ValueError(f"extension must be from 0 to {pair.shape[1]}, not {extension}")
+    integer_within("extension", extension, 0, pair.shape[1])
     return pair

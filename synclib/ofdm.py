@@ -4,7 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from synclib._arrays import Array, ComplexArray, FloatArray, integer, normalised, one_of, samples
+from synclib._arrays import (
+    Array,
+    ComplexArray,
+    FloatArray,
+    integer,
+    integer_within,
+    normalised,
+    one_of,
+    samples,
+)
 
 ORDERS = ("natural", "swapped", "reversed")
 MAPPINGS = ("centred", "upper", "fft")
@@ -33,8 +42,7 @@ def puncture(sequence: ArrayLike, index: int) -> Array:
     array([1., 3., 4.])
     """
     sequence = samples("sequence", sequence)
-    if not 0 <= integer("index", index) < sequence.shape[-1]:
-        raise ValueError(f"index must be from 0 to {sequence.shape[-1] - 1}, not {index}")
+    index = integer_within("index", index, 0, sequence.shape[-1] - 1)
     return np.asarray(np.delete(sequence, index, axis=-1))
 
 
@@ -185,8 +193,7 @@ def add_prefix(symbol: ArrayLike, prefix_samples: int) -> Array:
     """
     symbol = samples("symbol", symbol)
     size = symbol.shape[-1]
-    if not 0 <= integer("prefix_samples", prefix_samples) <= size:
-        raise ValueError(f"prefix_samples must be from 0 to {size}, not {prefix_samples}")
+    prefix_samples = integer_within("prefix_samples", prefix_samples, 0, size)
     return np.concatenate([symbol[..., size - prefix_samples :], symbol], axis=-1)
 
 

@@ -14,7 +14,7 @@ from synclib._arrays import (
     FloatArray,
     IntArray,
     energy,
-    integer,
+    integer_within,
     normalised,
     positive,
     windows,
@@ -166,8 +166,8 @@ def optimised_sequences(
     >>> designed.quality.error_hz < 150
     True
     """
-    _check_range("length", length, _MIN_LENGTH, _MAX_LENGTH)
-    _check_range("count", count, 1, _MAX_COUNT)
+    integer_within("length", length, _MIN_LENGTH, _MAX_LENGTH)
+    integer_within("count", count, 1, _MAX_COUNT)
     cost = _Cost(length, count, _in_spacings(max_cfo_hz, spacing_hz), aims or Aims())
     start = (rng or np.random.default_rng(1)).uniform(-np.pi, np.pi, (count, length - 1))
     carriers = _on_carriers(np.exp(1j * np.deg2rad(_descend(cost, start))))
@@ -220,10 +220,10 @@ def set_quality(
     size = carriers.shape[-1] - 1
     if carriers.ndim != 2 or size % 2:
         raise ValueError(f"carriers must be [sequence, N + 1] for an even N, not {carriers.shape}")
-    _check_range("N", size, 2, _MAX_MEASURED_SIZE)
-    _check_range("the number of sequences", len(carriers), 1, _MAX_MEASURED_COUNT)
-    _check_range("phases", phases, 2, _MAX_GRID)
-    _check_range("offsets", offsets, 2, _MAX_GRID)
+    integer_within("N", size, 2, _MAX_MEASURED_SIZE)
+    integer_within("the number of sequences", len(carriers), 1, _MAX_MEASURED_COUNT)
+    integer_within("phases", phases, 2, _MAX_GRID)
+    integer_within("offsets", offsets, 2, _MAX_GRID)
     cycles = np.linspace(-1, 1, offsets) * _in_spacings(max_cfo_hz, spacing_hz) / size
     symbols = at_every_phase(carriers, phases)
     replicas = symbols[:, 0]
@@ -277,7 +277,7 @@ def at_every_phase(carriers: ArrayLike, phases: int) -> ComplexArray:
            [ 30., 120.],
            [ 60., 150.]])
     """
-    _check_range("phases", phases, 1, _MAX_GRID)
+    integer_within("phases", phases, 1, _MAX_GRID)
     carriers = occupied(normalised("carriers", carriers))
     factor = max(2, phases)  # The two edge carriers would share a bin of an N-point DFT.
     waves = oversample(carriers, factor * (carriers.shape[-1] - 1))
@@ -423,11 +423,6 @@ def _in_spacings(max_cfo_hz: float, spacing_hz: float) -> float:
             f"half-split estimate wraps round, not {max_cfo_hz}"
         )
     return max_cfo_hz / spacing_hz
-
-
-def _check_range(name: str, value: int, low: int, high: int) -> None:
-    if not low <= integer(name, value) <= high:
-        raise ValueError(f"{name} must be from {low} to {high:,}, not {value}")
 
 
 def _apply(values: Array, matrix: Array) -> ComplexArray:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from synclib._arrays import ComplexArray, FloatArray, integer
+from synclib._arrays import ComplexArray, FloatArray, integer, integer_within
 
 MAX_LENGTH = 100_000_000
 MAX_RANDOM_CAZAC_LENGTH = 100_000
@@ -54,7 +54,7 @@ def zadoff_chu(length: int, root: int) -> ComplexArray:
     >>> np.angle(zadoff_chu(5, 1), deg=True).round()
     array([  0., -72., 144., -72.,   0.])
     """
-    length, root = _checked_length(length), integer("root", root)
+    length, root = integer_within("length", length, 1, MAX_LENGTH), integer("root", root)
     if (factor := math.gcd(root, length)) != 1:
         raise ValueError(
             f"root {root} shares the factor {factor} with length {length}; they must be coprime"
@@ -131,7 +131,7 @@ def interleaved_zadoff_chu(length: int, roots: Sequence[int]) -> ComplexArray:
     >>> bool(all(interleaved_zadoff_chu(64, [19, 21])[1::2] == zadoff_chu(32, 21)))
     True
     """
-    length = _checked_length(length)
+    length = integer_within("length", length, 1, MAX_LENGTH)
     if len(roots) == 0 or length % len(roots):
         raise ValueError(f"length {length} cannot be shared equally among {len(roots)} roots")
     return np.stack([zadoff_chu(length // len(roots), root) for root in roots], axis=-1).ravel()
@@ -209,8 +209,7 @@ def random_cazac(length: int, *, rng: np.random.Generator) -> ComplexArray:
     >>> print(f"{abs(np.vdot(sequence, np.roll(sequence, 1))) / 512:.2f}")
     0.00
     """
-    if not 1 <= integer("length", length) <= MAX_RANDOM_CAZAC_LENGTH:
-        raise ValueError(f"length must be from 1 to {MAX_RANDOM_CAZAC_LENGTH:,}, not {length:,}")
+    length = integer_within("length", length, 1, MAX_RANDOM_CAZAC_LENGTH)
     sequence = previous = np.exp(2j * np.pi * rng.random(length))
     for _ in range(1_000):
         # Momentum speeds the descent. Rounding keeps it on the same path on every processor.
@@ -291,9 +290,7 @@ def m_sequence(
     """
     from scipy.signal import max_len_seq  # It takes a second to load.
 
-    degree = integer("degree", degree)
-    if not 2 <= degree <= MAX_DEGREE:
-        raise ValueError(f"degree must be from 2 to {MAX_DEGREE}, not {degree}")
+    degree = integer_within("degree", degree, 2, MAX_DEGREE)
     if taps is not None and not all(0 < integer("a tap", tap) < degree for tap in taps):
         raise ValueError(f"taps must be from 1 to {degree - 1}, not {taps}")
     if state is not None and (len(state) != degree or set(state) not in ({1}, {0, 1})):
@@ -348,9 +345,3 @@ def gold_codes(degree: int) -> FloatArray:
     codes = np.vstack([first, second, shifts])
     codes[2:] *= first
     return codes
-
-
-def _checked_length(length: int) -> int:
-    if not 1 <= integer("length", length) <= MAX_LENGTH:
-        raise ValueError(f"length must be from 1 to {MAX_LENGTH:,}, not {length:,}")
-    return int(length)

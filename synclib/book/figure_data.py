@@ -24,7 +24,7 @@ def series_of(figure: Figure) -> list[Series]:
         series = [*_lines(axes), *_boxes(axes), *_images(axes)]
         if not series:
             raise ValueError(f"panel {name} of the figure is empty")
-        found += [panel | each for each in series]
+        found += [panel | entry for entry in series]
     return found
 
 
@@ -73,7 +73,7 @@ def _siblings(axes: Axes, axis: str) -> list[Axes]:
 
 def _label(axes: Axes, axis: str, common: str, *, is_named: bool) -> str:
     own = getattr(axes, f"get_{axis}label")()
-    label = own or max(getattr(each, f"get_{axis}label")() for each in _siblings(axes, axis))
+    label = own or max(getattr(other, f"get_{axis}label")() for other in _siblings(axes, axis))
     if not (label or common or is_named) and len(getattr(axes, f"get_{axis}ticks")()):
         raise ValueError(f"the figure's {axis} axis has no label")
     return " ".join((label or common).split())
@@ -86,13 +86,13 @@ def _tick_names(axes: Axes, axis: str) -> dict[str, str]:
     if type(formatter).__name__ not in ("FuncFormatter", "FixedFormatter", "StrCategoryFormatter"):
         return {}
     places = scale.get_majorticklocs()
-    texts = (" ".join(each.split()) for each in formatter.format_ticks(places))
+    texts = (" ".join(text.split()) for text in formatter.format_ticks(places))
     names = dict(zip(as_text(places).split(), texts, strict=True))
     return {} if all(place == text for place, text in names.items()) else names
 
 
 def _lines(axes: Axes) -> Iterator[Series]:
-    if any(each.get_gid() != INTERVAL for each in axes.collections):
+    if any(collection.get_gid() != INTERVAL for collection in axes.collections):
         raise ValueError("only lines, images and rectangles can be checked; use curve or heatmap")
     for line in axes.lines:
         arrays = _on_data_axes(axes, line.get_transform(), line.get_xydata())
@@ -107,7 +107,7 @@ def _lines(axes: Axes) -> Iterator[Series]:
 
 
 def _boxes(axes: Axes) -> Iterator[Series]:
-    groups = {id(box): each.get_label() for each in axes.containers for box in each}
+    groups = {id(box): group.get_label() for group in axes.containers for box in group}
     for box in axes.patches:
         if not isinstance(box, Rectangle):
             raise ValueError("only lines, images and rectangles can be checked")
@@ -128,8 +128,8 @@ def _images(axes: Axes) -> Iterator[Series]:
 
 def _value_label(image: Any) -> str:
     """Take the label of the image's colour bar, or of one that it shares, or else its own."""
-    images = [image, *(each for axes in image.get_figure().axes for each in axes.images)]
-    bars = [each.colorbar.ax for each in images if each.colorbar]
+    images = [image, *(other for axes in image.get_figure().axes for other in axes.images)]
+    bars = [other.colorbar.ax for other in images if other.colorbar]
     label = (bars[0].get_ylabel() or bars[0].get_xlabel()) if bars else _name(image.get_label())
     if not label:
         raise ValueError("an image needs a labelled colour bar or a label, to name its values")

@@ -153,7 +153,7 @@ class Page:
             say(f"> **Caution.** {tables.escape(caution)}")
         say(answer)
         claims = [asdict(claim) for claim in self.claims.values()]
-        if theirs := [each for each in claims if not is_ours(each["id"])]:
+        if theirs := [claim for claim in claims if not is_ours(claim["id"])]:
             say_in("audit", f"### Every verdict at a glance\n\n{scoreboard.verdict_table(theirs)}")
         judged = [c for c in claims if not is_ours(c["id"]) and c["id"] not in self._withdrawn]
         if judged:

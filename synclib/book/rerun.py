@@ -51,7 +51,7 @@ def comparison(claims: Sequence[Entry], withdrawn: Collection[str]) -> str:
 
 @cache
 def _ledger() -> dict[str, Entry]:
-    return {each["id"]: each for each in json.loads(sources.PUBLISHED.read_bytes())}
+    return {claim["id"]: claim for claim in json.loads(sources.PUBLISHED.read_bytes())}
 
 
 def _measurement(claim: Entry) -> str:

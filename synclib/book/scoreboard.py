@@ -37,8 +37,8 @@ def link(claim: Entry) -> str:
 
 def tally(claims: Sequence[Entry], kind: str) -> str:
     """Count the verdicts on the claims of one kind."""
-    counts = Counter(each["verdict"] for each in claims if each["kind"] == kind)
-    return " ".join(badge(each, counts[each]) for each in VERDICTS if counts[each])
+    counts = Counter(claim["verdict"] for claim in claims if claim["kind"] == kind)
+    return " ".join(badge(verdict, counts[verdict]) for verdict in VERDICTS if counts[verdict])
 
 
 def in_brief(claims: Sequence[Entry]) -> str:
@@ -79,7 +79,7 @@ class Scoreboard:
         """Count each source's verdicts, with each kind of claim apart."""
         rows = []
         for chapter, (title, claims) in self._chapters.items():
-            if theirs := [each for each in claims if not is_ours(each["id"])]:
+            if theirs := [claim for claim in claims if not is_ours(claim["id"])]:
                 counts = (tally(theirs, kind) or "none" for kind in KINDS)
                 rows.append([f"[{title}]({chapter}.ipynb)", *counts])
         return markdown_table(["Chapter", *KINDS.values()], rows)
@@ -90,7 +90,7 @@ class Scoreboard:
         for title, claims in sorted(chapters, key=lambda x: all(is_ours(c["id"]) for c in x[1])):
             parts.append(f"### {title}")
             for lead, ours in (("The source's claims:", False), ("Our own results:", True)):
-                if group := [each for each in claims if is_ours(each["id"]) == ours]:
+                if group := [claim for claim in claims if is_ours(claim["id"]) == ours]:
                     parts += [lead, verdict_table(group)]
         return "\n\n".join(parts)
 

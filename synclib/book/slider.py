@@ -71,7 +71,7 @@ class Slider:
         look = {
             "control": self.control,
             "start": self._first,
-            "notes": [" ".join(each.split()) for each in self.notes],
+            "notes": [" ".join(note.split()) for note in self.notes],
             "colours": list(COLOURS[: len(self.curves)]),
             "dots": list(self.dots),
             "log_y": self.log_y,
@@ -82,7 +82,7 @@ class Slider:
     @property
     def _titles(self) -> list[str]:
         positions = real_list("positions", self.positions).tolist()
-        return [f"{self.control}: {show_number(each)}" for each in positions]
+        return [f"{self.control}: {show_number(position)}" for position in positions]
 
     @property
     def _first(self) -> int:
@@ -91,4 +91,4 @@ class Slider:
     @property
     def _frames(self) -> FloatArray:
         shape = np.size(self.positions), np.size(self.x)
-        return np.array([np.broadcast_to(each, shape) for each in self.curves.values()], float)
+        return np.array([np.broadcast_to(values, shape) for values in self.curves.values()], float)

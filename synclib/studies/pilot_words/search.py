@@ -19,7 +19,6 @@ class Survey:
     sidelobe: int
     """The least that a word's largest out-of-phase value can be."""
     best_words: int
-    best_classes: int
     pairs: int
     """Pairs of classes whose sidelobes cancel."""
     pair_sidelobe: int | None
@@ -57,6 +56,6 @@ def survey(length: int) -> Survey:
         other = np.searchsorted(keys, partners[one])
         pair_sidelobe = int(sidelobes[one])
         pair = f"{examples[one]:0{half}b}", f"{examples[other]:0{half}b}"
-    best = sidelobes == sidelobes.min()
-    found = int(sidelobes.min()), int(counts[best].sum()), int(best.sum())
-    return Survey(length, *found, len(paired), pair_sidelobe, pair)
+    least = int(sidelobes.min())
+    best_words = int(counts[sidelobes == least].sum())
+    return Survey(length, least, best_words, len(paired), pair_sidelobe, pair)
