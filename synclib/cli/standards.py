@@ -61,6 +61,8 @@ STANDARDS = {
             "centre. At a spacing of 30 kHz it needs at least 3.84 MHz.",
             "Record at least 21 ms. Most cells send their blocks every 20 ms, and some only every "
             "160 ms.",
+            "If a far stronger signal shares the recording, search only near the block, with "
+            "{centre_hz} and {max_cfo_hz}.",
         ),
         columns={
             " PCI": "{pci}".format_map,

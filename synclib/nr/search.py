@@ -11,7 +11,7 @@ from scipy import fft
 from synclib._arrays import ComplexArray, integer, positive
 from synclib._process import one_thread
 from synclib.errors import InputError, Message
-from synclib.front_end import Band, Limits, Scan, in_threads, remove_tones, tune
+from synclib.front_end import Band, Limits, Scan, in_threads, is_real, remove_tones, tune
 from synclib.nr import secondary
 from synclib.nr.block import Block, fit_block
 from synclib.nr.cancel import Canceller
@@ -133,7 +133,9 @@ def scan(
     )
     positive("workers", integer("workers", workers))
     if max_cfo_hz is None:
-        centre_hz, max_cfo_hz = 0.0, sample_rate_hz / 2
+        # The negative frequencies of real samples only mirror the positive ones.
+        centre_hz = sample_rate_hz / 4 if is_real(signal) else 0.0
+        max_cfo_hz = sample_rate_hz / 2 - centre_hz
         if max_cfo_hz > LIMITS.max_cfo_hz:
             fault = f"a scan covers at most {2e-6 * LIMITS.max_cfo_hz:g} MHz at once"
             remedy = "Choose a part of the band, with {centre_hz} and {max_cfo_hz}"

@@ -137,6 +137,16 @@ def test_an_inverted_spectrum_is_said_and_corrected(rng):
     assert_only(result, 731, 30e3, 900, 123e3)
 
 
+@pytest.mark.parametrize("inverted", [False, True])
+def test_real_samples_are_searched_above_0_hz(inverted, rng):
+    rate = {"sample_rate_hz": 20e6}
+    signal = cell(rng, count=6_000, cfo_hz=0, **rate)
+    signal = synclib.apply_cfo(signal.conj() if inverted else signal, 5e6, **rate).real
+    result = scan(signal, centre_hz=5e6, **rate)
+    assert result.inverted == inverted
+    assert_only(result, 731, 30e3, 900, -5e6 if inverted else 5e6)
+
+
 @pytest.mark.parametrize("signal", [0 * TIMES, 1 + 0 * TIMES, TIMES == 900, np.exp(1j * TIMES)])
 def test_silence_an_impulse_or_a_tone_is_no_cell(signal):
     assert identities(signal * (1 + 1j)) == []
