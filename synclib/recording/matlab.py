@@ -37,7 +37,7 @@ def is_matlab(path: Path, head: bytes) -> bool:
 
 
 def _is_octave(head: bytes) -> bool:
-    return bool(octave.BINARY_MAGIC.match(head) or octave.TEXT_HEADER.search(head))
+    return bool(octave.BINARY_MAGIC.match(head) or octave.TEXT_MAGIC.search(head))
 
 
 def open_matlab(path: Path, channel: Channel) -> Recording:

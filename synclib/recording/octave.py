@@ -16,7 +16,10 @@ import numpy as np
 from synclib._arrays import Array
 from synclib.errors import InputError, quoted
 
-TEXT_HEADER = re.compile(rb"# name: (\S+)\s*\n# type: (?:global )?([\w ]+)((?:\s*\n# \w+: .*)*)")
+_TEXT_HEADER = re.compile(rb"# name: (\S+)\s*\n# type: (?:global )?([\w ]+)((?:\s*\n# \w+: .*)*)")
+TEXT_MAGIC = re.compile(
+    rb"# name: \S+\s*\n# type: [\w ]*(matrix|scalar|bool|string|range|cell|struct|handle)\r?\n"
+)
 BINARY_MAGIC = re.compile(rb"Octave-1-[LB]")
 _NUMERIC = re.compile(r"(?:(float|bool|u?int(?:8|16|32|64)) )?(complex )?(scalar|matrix)")
 _STORED = ("u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8", "u8", "i8")
@@ -53,7 +56,7 @@ def text_variables(data: bytes) -> Iterator[Variable]:
     starts = [match.start() for match in re.finditer(rb"# name: ", data)]
     nested = 0
     for start, end in zip(starts, [*starts[1:], len(data)], strict=True):
-        if not (header := TEXT_HEADER.match(data, start, end)):
+        if not (header := _TEXT_HEADER.match(data, start, end)):
             continue
         name, kind = header[1].decode(errors="replace"), header[2].decode().strip()
         fields = {key: int(value) for key, value in re.findall(rb"# (\w+): (\d+)", header[3])}

@@ -19,8 +19,10 @@ _POLAR = r"(mag(nitude)?|abs|amp(litude)?|phase|angle|arg)( \w+)?"
 # What spreadsheets and other programs write in place of a number. Some of it starts as comments do.
 _NO_VALUE = r'(?i:<?n/?a>?|nat|null|none|missing|true|false|err:\d+|-?nan\(\w+\)|""|=\w\S*)'
 _CELL_ERROR = r"#(?:[^\s,;]+[!?]|\w+/\w+|[A-Z]{2,}(?:_[A-Z]+)+|NV|Error)"
+_HASHES = r"##+(?=[,;\t])|###+(?=.*\d)"
+_CELL_END = r"(?=$|[,;\t]| +(?:[-+.]*\d\S*|#\S+)$)"
 _MISSING = (
-    rf"(?:(?:{_NO_VALUE}|{_CELL_ERROR}|##+(?=.*[\d,;\t]))(?=$|[,;\t]| +(?:[-+.]*\d\S*|#\S+)$)"
+    rf"(?:(?:{_NO_VALUE}|{_CELL_ERROR}|{_HASHES}){_CELL_END}"
     rf"|{_NO_VALUE} +{_NO_VALUE}$|(?i:#[a-z]+)(?=$|[,;\t]))"
 )
 _COMMENT = re.compile(rf"(?!{_MISSING})(#|%|//|```)|[+|: ]*([-=][+|: ]*){{4,}}$|[,;]+$")
@@ -181,7 +183,7 @@ def _has_words(text: str) -> bool:
 
 def _check_titles(titles: list[Row], width: int) -> list[str]:
     """Refuse a line above the data that is a damaged row. Warn of those that only may be."""
-    notes, is_under_header = [], False
+    notes, header = [], ""
     for row in titles:
         if row.cells == ["j"] and row.text.islower():
             raise row.error("is ambiguous, since it may be a header or a value")
@@ -191,16 +193,16 @@ def _check_titles(titles: list[Row], width: int) -> list[str]:
             re.match(_MISSING, row.text)
             or (len(row.cells) == 2 and "." in "".join(numbers))
             or (re.search(r"\d", text) and not _has_words(text.replace("e", "")))
-            or (fits and is_under_header and re.search(r" [-+]?[\d.]+$", text))
+            or (fits and header.islower() and re.search(r" [-+]?[\d.]+$", text))
             or (fits and re.fullmatch(r"[-+.,]*\d[\d.,]*.{0,3}", text))
         ):
             raise row.error("is not all numbers (if it is a title, start it with #)")
         # A header is words, each different, and there is only one.
-        is_header = _has_words(row.text) and len(set(row.cells)) == width and not is_under_header
+        is_header = _has_words(row.text) and len(set(row.cells)) == width and not header
         has_numbers = numbers or re.match(r"[-+.]*\d|\w\.\d", text)
         if (fits and (has_numbers or not is_header)) or 2 * len(numbers) >= len(row.cells) > width:
             notes.append(f"line {row.line}, {quoted(row.text)}, is taken as a title")
-        is_under_header = fits and not any(" " in cell for cell in row.cells)
+        header = row.text if fits and not any(" " in cell for cell in row.cells) else ""
     return notes
 
 

@@ -41,6 +41,8 @@ TEXTS = {
     "a commented header": "# imag real\n" + lines("{im} {re}"),
     "a title and gaps": "Preamble 7, version 2\n\nI,Q\n,\n" + lines("{re},{im}\n"),
     "a title and a quoted gap": 'Preamble\n""\nthe values\n' + lines("{re}{im:+}j"),
+    "comments like Octave's": "## 2025\n# name: zc\n# type: chirp\n" + lines("{re},{im}"),
+    "a title of two lines": "Preamble\nVersion 2\n" + lines("{re}{im:+}j"),
     "row numbers": lines("{n},{re},{im}"),
     "row numbers and one column": "n,value\n" + lines("{n},{re}{im:+}j"),
     "pandas": ",0,1\n" + lines("{n},{re},{im}"),
