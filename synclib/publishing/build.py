@@ -26,6 +26,17 @@ from synclib.recording.export import SUFFIXES
 FRONT_PAGE = "html/index.html"
 PDF = "book.pdf"
 SWEEP_TABLE = "sweep.csv"
+# Rough seconds of one core. They only set the order in which the chapters start.
+_COSTS_S = {
+    "your_link": 130,
+    "node_b_sync": 50,
+    "on_air": 50,
+    "decimation_phase": 35,
+    "conjugate_zc": 35,
+    "cazac_cfo": 35,
+    "pilot_words": 20,
+    "primer": 5,
+}
 
 
 def build_book(out: Path, runner: Runner, *, pdf: bool = False) -> None:
@@ -37,7 +48,10 @@ def build_book(out: Path, runner: Runner, *, pdf: bool = False) -> None:
     names += [each for name in chapters for each in _preamble_files(name)] + [PDF] * pdf
     with _workshop(out, names, runner, "build") as (book, result, runner):
         sources.copy_to(book)
-        jobs = [Job(sources.notebook_path(n), book / "chapters" / f"{n}.ipynb") for n in chapters]
+        jobs = [
+            Job(path, book / "chapters" / path.name, cost=_COSTS_S.get(path.stem, 50))
+            for path in map(sources.notebook_path, chapters)
+        ]
         # The opening page reads the other chapters' claims, so it comes after them.
         execute(jobs[:-1], runner)
         execute(jobs[-1:], runner)

@@ -1,6 +1,7 @@
 """Execute notebooks through papermill."""
 
 import logging
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -20,6 +21,7 @@ from synclib.montecarlo.workers import SCHEDULER_VARIABLE
 from synclib.publishing.kernel import Kernels
 
 Progress = Callable[[str], None]
+_MOST_KERNELS = 8  # Each takes some hundreds of megabytes.
 _FOLDED = {"hide-input", "remove-input"}
 _OUR_ERRORS = ("InputError", "RunError", "WriteError")
 _CAUTION = re.compile(rf"^.*Warning: ({UNSAVED}.*)\n(?:  .*\n)?", re.M)
@@ -44,26 +46,40 @@ class Job:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     label: str = ""
     """What tells it from other runs of its chapter, in messages."""
+    cost: float = 1.0
+    """How long it takes on one core, beside the other jobs."""
 
 
 def execute(jobs: Sequence[Job], runner: Runner) -> None:
-    """Run the notebooks. A warning is an error, and the first error stops them all.
-
-    Much of a chapter is serial, such as its drawing. So two run at a time, each with half of the
-    workers, and the last has them all.
-    """
+    """Run the notebooks. A warning is an error, and the first error stops them all."""
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # Its errors are raised as well.
     caution = cache(runner.progress)  # Each sweep would repeat it.
-    with Kernels() as kernels, ThreadPoolExecutor(min(2, runner.workers)) as lanes:
-        shares = [-(-runner.workers // 2)] * (len(jobs) - 1) + [runner.workers]
+    at_once, shares = plan(jobs, runner.workers)
+    with Kernels() as kernels, ThreadPoolExecutor(at_once) as lanes:
         runs = [
             lanes.submit(_execute, job, kernels, replace(runner, workers=workers), caution)
-            for job, workers in zip(jobs, shares, strict=True)
+            for job, workers in shares
         ]
         for run in as_completed(runs):
             if error := run.exception():
                 kernels.stop()
                 raise error
+
+
+def plan(jobs: Sequence[Job], workers: int) -> tuple[int, list[tuple[Job, int]]]:
+    """Return how many jobs run at once, and the jobs in order, each with its number of workers.
+
+    Much of a chapter is serial, such as its drawing, so cores are best shared out among chapters.
+    The longest start first, so that all end together. A job gets several workers only if it is more
+    than one core's share, or if the last round leaves cores free.
+    """
+    at_once = min(workers, len(jobs), _MOST_KERNELS)
+    total, last_round = sum(job.cost for job in jobs), len(jobs) % at_once
+    shares = []
+    for place, job in enumerate(sorted(jobs, key=lambda job: -job.cost)):
+        beside = last_round if place >= len(jobs) - last_round else at_once
+        shares.append((job, max(workers // beside, math.ceil(workers * job.cost / total))))
+    return at_once, shares
 
 
 def _execute(job: Job, kernels: Kernels, runner: Runner, caution: Progress) -> None:

@@ -6,7 +6,8 @@ import itertools
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +35,11 @@ def write_data(notebook: Any, figures: Path, data: Path) -> None:
         record = bundle[FIGURE]
         (figures / f"{record['name']}.png").write_bytes(base64.b64decode(bundle["image/png"]))
         common = record.get("common", {})
-        rows = [row for series in record["series"] for row in _figure_rows({**common, **series})]
-        columns = [key for key in _FIGURE_COLUMNS if any(key in row for row in rows)]
-        table = [columns, *([row.get(key, "") for key in columns] for row in rows)]
+        series = [_figure_columns({**common, **series}) for series in record["series"]]
+        header = [key for key in _FIGURE_COLUMNS if any(key in columns for columns in series)]
+        table: list[Sequence[Any]] = [header]
+        for columns in filter(None, series):
+            table += zip(*(columns.get(key, itertools.repeat("")) for key in header), strict=False)
         write_csv(data / f"{record['name']}.csv", table)
     for bundle in bundles(notebook, TABLE):
         write_csv(data / f"{bundle[TABLE]['name']}.csv", bundle[TABLE]["rows"])
@@ -50,33 +53,39 @@ def write_preambles(notebook: Any, folder: Path) -> None:
         write_preamble(folder / record["name"], values, dict(record["facts"]))
 
 
-def _figure_rows(series: Mapping[str, Any]) -> Iterator[dict[str, str]]:
-    """Yield one row for each point. A gap in a curve has an empty field."""
-    arrays = {
-        key: series[key].split() for key in ("x", "y", "low", "high", "value") if key in series
+def _figure_columns(series: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Return the columns of one series, with a row for each point. A gap has an empty field."""
+    columns = {
+        key: [text if math.isfinite(float(text)) else "" for text in series[key].split()]
+        for key in ("x", "y", "low", "high", "value")
+        if key in series
     }
-    if "value" in arrays:
-        grid = list(itertools.product(arrays["y"], arrays["x"]))
-        arrays |= {"y": [y for y, _ in grid], "x": [x for _, x in grid]}
-    for values in zip(*arrays.values(), strict=True):
-        point = {k: v for k, v in zip(arrays, values, strict=True) if math.isfinite(float(v))}
-        for axis in {"x", "y"} & point.keys():
-            if names := series.get(f"{axis}_names"):
-                distances = {
-                    text: abs(float(at) - float(point[axis])) for at, text in names.items()
-                }
-                point[f"{axis}_name"] = min(distances, key=distances.__getitem__)
-        yield {**series, **dict.fromkeys(arrays, ""), **point}
+    if "value" in columns:
+        grid = list(itertools.product(columns["y"], columns["x"]))
+        columns |= {"y": [y for y, _ in grid], "x": [x for _, x in grid]}
+    if not (count := len(next(iter(columns.values()), ()))):
+        return {}
+    for axis in ("x", "y"):
+        if (ticks := series.get(f"{axis}_names")) and any(columns.get(axis, ())):
+            columns[f"{axis}_name"] = [at and _nearest(ticks, float(at)) for at in columns[axis]]
+    return {key: [series[key]] * count for key in _FIGURE_COLUMNS if key in series} | columns
 
 
-def write_csv(path: Path, rows: list[list[Any]]) -> None:
+def _nearest(ticks: Mapping[str, str], position: float) -> str:
+    return ticks[min(ticks, key=lambda tick: abs(float(tick) - position))]
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     """Write a table that a spreadsheet opens as it is."""
+    inert = cache(_inert)  # Most fields repeat.
     # Without a byte-order mark, Excel garbles "Δf" and "±".
     with path.open("w", newline="", encoding="utf-8-sig") as file:
-        csv.writer(file).writerows([_inert(cell) for cell in row] for row in rows)
+        csv.writer(file).writerows(
+            [inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+        )
 
 
-def _inert(cell: Any) -> Any:
+def _inert(text: str) -> str:
     """Keep a spreadsheet from reading text as a formula."""
-    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if is_formula and not _NUMBER.fullmatch(cell) else cell
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if is_formula and not _NUMBER.fullmatch(text) else text

@@ -48,8 +48,13 @@ def _failure_to_write(folder: Path) -> OSError | None:
 
 def python_command(code: str) -> list[str]:
     """Return a command that runs ``code`` in this Python, and ends if this process is killed."""
-    watch = f"from synclib._process import end_with_parent; end_with_parent({os.getpid()})"
-    return [sys.executable, "-P", "-c", f"{watch}; {code}"]
+    steps = (
+        # Sphinx and Matplotlib make millions of objects, and searching them for garbage is slow.
+        "import gc; gc.set_threshold(50_000)",
+        f"from synclib._process import end_with_parent; end_with_parent({os.getpid()})",
+        code,
+    )
+    return [sys.executable, "-P", "-c", "; ".join(steps)]
 
 
 def child_environment(folder: Path) -> dict[str, str]:
