@@ -20,6 +20,8 @@ TABLES: dict[str, str] = {
     "pss_peaks": "primary_signals.peaks_by_offset",
     "lora_timings": "chirps.timings",
     "wifi_spreads": "two_halves.spreads",
+    "pilot_word_locks": "cells.pilot_word_locks",
+    "cell_arrivals": "cells.cell_arrivals",
 }
 """The function of this package that measures each table, given a folder of recordings."""
 
