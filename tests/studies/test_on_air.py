@@ -4,7 +4,6 @@ import pytest
 from synclib import lte
 from synclib.errors import InputError
 from synclib.lte.downlink import downlink
-from synclib.montecarlo import mean
 from synclib.recording.span import Span
 from synclib.studies.on_air import Setup, measure
 
@@ -71,11 +70,10 @@ def test_a_fresh_draw_measures_the_strongest_cell(rng, duplex):
     assert np.median(slopes) == pytest.approx(direct_slope(25, 25, 0), rel=0.1)
 
 
-@pytest.mark.parametrize("guesses", [50, 100, 200])
-def test_the_fitted_rate_shows_a_search_that_miscounts_its_guesses(rng, guesses):
-    chances = 1 - (1 - rng.random((4_000, guesses)).min(axis=1)) ** 100
-    fitted = measure.fitted_rate(mean(measure.cumulative_hazard(chances)), 0.3)
-    assert fitted.value == pytest.approx(1 - 0.7 ** (guesses / 100), rel=0.05)
+def test_without_a_cell_the_default_signal_is_measured():
+    setup = Setup(snr_db=-40, duration_s=0.01)
+    source, spectra, sector = measure.strongest_cell(setup, lte.Scan((), False, None))
+    assert (source, len(spectra), sector) == (Setup(), 16, 301 % 3)
 
 
 def test_errors_beyond_the_search_get_a_caution():

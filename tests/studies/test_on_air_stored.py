@@ -1,9 +1,12 @@
 """The stored measurements are those that the recordings give."""
 
+import re
 from decimal import Decimal
+from hashlib import sha256
 
 import pytest
 
+from synclib.book.sources import ROOT
 from synclib.errors import InputError
 from synclib.studies.on_air import recordings, stored
 
@@ -44,3 +47,10 @@ def test_a_table_keeps_its_values_and_can_be_filtered(tmp_path):
 def test_a_missing_recording_is_named(tmp_path):
     with pytest.raises(InputError, match=r"wifi_a\.ci16 is not in"):
         recordings.load(tmp_path, "wifi_a.ci16")
+
+
+def test_the_manual_gives_the_sum_of_every_recording(shared):
+    page = (ROOT / "docs/public_recordings.md").read_text(encoding="utf-8")
+    listed = dict(re.findall(r"^\| `(\S+)` \|.*\| `([0-9a-f]{8})` \|$", page, re.M))
+    contents = {name: next(shared.rglob(name)).read_bytes() for name in recordings.RECORDINGS}
+    assert listed == {name: sha256(data).hexdigest()[:8] for name, data in contents.items()}

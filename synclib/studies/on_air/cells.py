@@ -1,7 +1,9 @@
 """Measurements on W-CDMA cells: the pilot words of their channels, and their relative timing."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +11,8 @@ from scipy import fft
 
 from synclib import wcdma
 from synclib._arrays import Array, ComplexArray, FloatArray
-from synclib.front_end import band_in_time
 from synclib.frames import frame_sync, pilot_words
+from synclib.front_end import band_in_time
 from synclib.studies.on_air import recordings
 from synclib.studies.on_air.stored import Row
 from synclib.wcdma import codes
@@ -148,3 +150,20 @@ def cell_arrivals(folder: Path) -> Iterator[Row]:
             for frame, arrival_ns in enumerate(arrivals_ns(signal, cell).tolist()):
                 place = {"file": name, "cell": cell.code, "frame": frame}
                 yield place | levels | {"arrival_ns": round(arrival_ns, 1)}
+
+
+def sector_pairs(arrivals: list[Row]) -> list[tuple[int, int, int, FloatArray]]:
+    """List the cells of a file that are within half a chip of being 256 or 512 chips apart.
+
+    Each entry has the two cells, those chips, and each frame's remainder in nanoseconds.
+    """
+    times_ns = defaultdict(list)
+    for row in arrivals:
+        times_ns[row["file"], row["cell"]].append(row["arrival_ns"])
+    chip_ns, pairs = 1e9 / codes.CHIP_RATE_HZ, []
+    for early, late, chips in product(times_ns, times_ns, (256, 512)):
+        if early[0] == late[0]:
+            rest_ns = np.subtract(times_ns[late], times_ns[early]) - chips * chip_ns
+            if abs(rest_ns.mean()) < chip_ns / 2:
+                pairs.append((early[1], late[1], chips, rest_ns))
+    return pairs

@@ -17,7 +17,6 @@ from synclib.lte.search import prepare
 from synclib.lte.secondary import identify
 from synclib.lte.signals import HALF_FRAME, LAYOUTS, RATE_HZ, SYMBOL
 from synclib.lte.symbols import Track
-from synclib.montecarlo import Estimate
 from synclib.ofdm import add_prefix
 from synclib.recording.span import Span
 from synclib.standards import LTE_ROOTS
@@ -77,6 +76,20 @@ class Ghost:
     """As predicted, in samples."""
     hits: int
     """The half frames whose largest peak is within ``GHOST_TOLERANCE`` of that lag."""
+
+
+def strongest_cell(setup: Setup, result: Scan[Cell]) -> tuple[Setup, ComplexArray, int]:
+    """Return a set-up, with the spectra and the sector of the strongest cell in its signal.
+
+    That is the given one, if its scan holds three primary signals of a cell, or else the default.
+    """
+    if result.cells:
+        view = View.of(setup.span, result, setup.max_offset_hz)
+        track = view.track(result.cells[0])
+        if len(spectra := view.spectra(track)) >= 3:
+            return setup, spectra, track.sector
+    default = Setup()
+    return strongest_cell(default, scan(default.span.signal, sample_rate_hz=RATE_HZ))
 
 
 def clean_spectrum(sector: int, delay: int = 0) -> ComplexArray:
@@ -164,13 +177,3 @@ def noise_chance(rng: np.random.Generator) -> float:
     noise = complex_noise((2 * HALF_FRAME,), power=1, rng=rng)
     best = scan(noise, false_alarm_rate=1e-30, **NOISE_SCAN).best_rejected
     return best.chance if best else 1.0
-
-
-def cumulative_hazard(chances: FloatArray) -> FloatArray:
-    """Return ``-ln(1 - chance)``, which is exponential with mean 1 if the stated rates are true."""
-    return np.asarray(-np.log1p(-np.minimum(chances, 1 - 1e-9)))
-
-
-def fitted_rate(mean_hazard: Estimate, stated: float) -> Estimate:
-    """Return the false-alarm rate at a stated one, from the mean of cumulative_hazard."""
-    return mean_hazard.map(lambda scale: 1 - (1 - stated) ** (1 / np.maximum(scale, 1e-9)))
