@@ -8,11 +8,13 @@ calling one, since the vector instructions have no meaning while ``NUMBA_DISABLE
 import hashlib
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 from synclib._arrays import Array
 
@@ -23,14 +25,27 @@ _SOURCES = b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py
 _VERSION = hashlib.sha256(_SOURCES).hexdigest()[:8]
 
 
+class _Cache(FunctionCache):
+    """What ``cache=True`` gives, except that a full disk is no error."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+        except OSError:
+            with suppress(OSError):
+                # Its index may name a file that was not written.
+                self.flush()  # type: ignore[no-untyped-call]
+
+
 def compiled(function: Function) -> Function:
     """Compile on first use, and keep the result beside the source or in the user's cache."""
     # Numba notices a change to a function's own file, but not to the files of those it calls.
     function.__qualname__ += f"_{_VERSION}"
-    try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
-    except RuntimeError:  # No folder can be written, so each process compiles for itself.
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
+    loop: Any = numba.njit(function, nogil=True, error_model="numpy")
+    if loop is not function:  # It is the same while NUMBA_DISABLE_JIT is set.
+        with suppress(RuntimeError):  # No folder can be written, so each process compiles.
+            loop._cache = _Cache(function)  # type: ignore[no-untyped-call]
+    return cast(Function, loop)
 
 
 def aligned(shape: tuple[int, ...], precision: np.dtype) -> Array:
