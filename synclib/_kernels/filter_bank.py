@@ -45,6 +45,20 @@ def periodic_peaks(signal: Array, spectra: Array) -> Array:
     return _launch(signal, spectra, 1, 1, BEST_LAG)[..., 0]
 
 
+def best_of_shifts(
+    spectra: Array, order: IntArray, gains: Array, shifts: IntArray, lags: int
+) -> Array:
+    """Return the largest ``|DFT(spectrum[order + shift]·gains)|²`` of any shift, for each row.
+
+    Here a column of the buffers is one of the ``shifts``, which must be consecutive.
+    """
+    buffers = aligned((2, len(order), VECTOR_BYTES // spectra.itemsize), spectra.dtype)
+    powers = np.empty((len(spectra), lags), spectra.real.dtype)
+    plan = _plan(len(order), spectra.dtype)
+    _run_shifts(spectra, order, gains, int(shifts[0]), len(shifts), plan, buffers, powers)
+    return powers
+
+
 def _launch(signal: Array, spectra: Array, step: int, lags: int, kept: int) -> Array:
     size = spectra.shape[1]
     twiddles, places = _plan(size, signal.dtype)
@@ -203,3 +217,30 @@ def _run(
                     _scatter(best.real, first, tiles, step, powers[template])
         if kept == BEST_TEMPLATE:
             _scatter(best.real, first, tiles, step, powers[0])
+
+
+@compiled
+def _run_shifts(
+    spectra: Array,
+    order: IntArray,
+    gains: Array,
+    first: int,
+    count: int,
+    plan: tuple[Array, IntArray],
+    buffers: Array,
+    powers: Array,
+) -> None:
+    (twiddles, places), work, best = plan, buffers[0], buffers[1]
+    size, lanes = work.shape
+    for row, spectrum in enumerate(spectra):
+        zero = load(spectrum, 0) - load(spectrum, 0)
+        for group in range(0, count, lanes):
+            shift = first + max(min(group, count - lanes), 0)  # The last group may overlap.
+            _transform(spectrum[shift:], order, gains, work, twiddles)
+            for n in range(size):
+                store(best, n, larger_power(load(best, n) if group else zero, load(work, n)))
+        for n in range(index(powers.shape[1])):
+            top = best[index(places[n]), 0].real
+            for lane in range(index(1), index(min(count, lanes))):
+                top = max(top, best[index(places[n]), lane].real)
+            powers[row, n] = top

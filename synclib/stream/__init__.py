@@ -1,6 +1,6 @@
 """Find every occurrence of a known preamble in a signal of any length."""
 
 from synclib.stream.finder import Finder
-from synclib.stream.matching import Occurrence
+from synclib.stream.occurrence import Occurrence
 
 __all__ = ["Finder", "Occurrence"]

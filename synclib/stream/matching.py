@@ -1,143 +1,142 @@
-"""The replicas of one preamble, and a close look at a place where it may match."""
+"""The fine search: the best start and offset near some lags of the coarse one."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
-from synclib._arrays import Array, FloatArray, energy
-from synclib.channel import apply_cfo, delayed
-from synclib.correlation import scores_each
-from synclib.frequency import estimate_cfo_hz
-from synclib.timing import joint_search, search_grid_hz
+from synclib._arrays import Array, FloatArray, IntArray, energy
+from synclib.stream.bank import KEPT_BETWEEN_LAGS, KEPT_ON_THE_GRID, Bank
+from synclib.stream.replica import Replica, carrier, power
 
-LOCAL_LAGS = 128
-_FRACTIONS = (0.0, -0.2, 0.2, -0.4, 0.4)
-_KEPT_REPLICA_VALUES = 2**22
-_MAX_WHOLE_BAND_LENGTH = 2_048
+_BATCH_VALUES = 2**19
+_SILENCE = 1e-20
 
 
 @dataclass(frozen=True)
-class Occurrence:
-    """One place at which the preamble matches."""
+class Match:
+    """The preamble at one start and offset."""
 
     start: int
-    """Index of the preamble's first sample."""
-    cfo_hz: float
-    """The carrier offset."""
-    score: float
-    """Normalised squared correlation, from 0 to 1."""
-    phase_rad: float
-    """The carrier phase at ``start``."""
     fraction: float
-    """How far after ``start`` it begins, to a fifth of a sample. It is 0 if oversampled."""
-
-    def moved(self, samples: int) -> "Occurrence":
-        """Return the same match, so many samples later."""
-        return replace(self, start=self.start + samples)
+    offset: float
+    score: float
 
 
 class Matcher:
-    """A preamble at every offset of a grid and, unless it is oversampled, between the samples."""
+    """Both stages of a search for a preamble within ``±reach`` of a ``centre``."""
 
-    def __init__(self, preamble: Array, sample_rate_hz: float, max_cfo_hz: float) -> None:
-        self.length, self._max_cfo_hz = len(preamble), max_cfo_hz
-        self._rate = {"sample_rate_hz": sample_rate_hz}
-        self.grid_hz = search_grid_hz(self.length, max_cfo_hz=max_cfo_hz, **self._rate)
-        shapes = delayed(preamble / abs(preamble).max(), [*_FRACTIONS, 0.5])
-        shapes /= np.sqrt(energy(shapes))[:, None]
-        is_sharp = abs(np.vdot(shapes[0], shapes[-1])) ** 2 < 0.75
-        self.shapes = dict(zip(_FRACTIONS if is_sharp else [0.0], shapes, strict=False))
-        self._searched = shapes[[0, -1] if is_sharp else [0]]
-        is_small = self._searched.size * len(self.grid_hz) <= _KEPT_REPLICA_VALUES
-        self._kept = list(self._shifted()) if is_small else None
+    def __init__(self, replica: Replica, centre: float, reach: float) -> None:
+        self.replica, self.centre, self.reach = replica, centre, reach
+        self.bank = Bank(replica, centre, reach)
+        length = replica.length
+        self._conjugates = (replica.shapes * carrier(centre, length)).conj()
+        # With the preamble taken off, a match is a slow tone, so runs of samples can be added up.
+        longest = max(1, math.isqrt(length) // 2)
+        self._run = max(1, int(1 / max(6 * reach, 1 / longest)))
+        self._block = longest // self._run * self._run
+        self._blocks = math.ceil(length / self._block)
+        self._size = fft.next_fast_len(3 * self._blocks * self._block // self._run)
+        most = min(math.ceil(reach * self._run * self._size), self._size // 2)
+        self._bins = np.arange(-most, most + 1)
+        cycles = self._bins / self._size
+        self._droop = (np.sinc(cycles) / np.sinc(cycles / self._run)) ** 2
 
-    def scores(self, signal: Array) -> Iterator[FloatArray]:
-        """Yield each replica's score at every lag."""
-        return scores_each(signal, self._kept or self._shifted(), self.length)
+    def best(self, signal: Array, lags: FloatArray, least: float = 0.0) -> Match:
+        """Return the best match near any of the ``lags``. It gives up if none can score ``least``.
 
-    def best_scores(self, signal: Array) -> FloatArray:
-        """Return the best score at each lag."""
-        best = np.zeros(len(signal) - self.length + 1, signal.real.dtype)
-        for scores in self.scores(signal):
-            np.maximum(best, scores, out=best)
-        return best
+        Each round halves the distance to a peak, and drops the lags that can no longer win.
+        """
+        fractions = self.replica.fractions
+        count = len(fractions)
+        # Where places are about as far apart as lags, the nearest one may not be the peak's.
+        sides = [-0.49 / count, 0.49 / count] if self.bank.step * count < 6 else [0]
+        places = np.unique(self._places(signal, np.add.outer(lags, sides)))
+        last = (len(signal) - self.replica.length + 1) * count - 1
+        offsets, scores = self._fit(signal, places)
+        distance = farthest = self.bank.step * count / 2
+        while distance > 0.5:
+            kept = 1 - (1 - KEPT_BETWEEN_LAGS) * distance / farthest * 1.25
+            hopeful = places[scores >= kept * max(scores.max(), least)]
+            stride = math.ceil(distance / 2)
+            near = np.add.outer(hopeful, stride * np.array([-1, 1])).clip(0, last)
+            if len(new := np.setdiff1d(near, places)):
+                offsets, scores = np.hstack([(offsets, scores), self._fit(signal, new)])
+                places = np.r_[places, new]
+            distance = stride if stride > 1 else 0
+        top = int(scores.argmax())
+        start, which = divmod(int(places[top]), count)
+        return Match(start, fractions[which], self.centre + float(offsets[top]), float(scores[top]))
 
-    def measure(self, signal: Array, lags: Iterable[int]) -> Occurrence:
-        """Return the best match at some lags, each at its own most likely offset and fraction."""
-        starts = np.add.outer(list(lags), range(len(self._searched)))
-        starts = np.unique(np.minimum(starts, len(signal) - self.length))
-        cuts = signal[starts[:, None] + np.arange(self.length)].astype(complex)
-        shapes = np.array(list(self.shapes.values()))
-        tones = cuts * shapes[:, None].conj()
-        offsets_hz = (self._max_cfo_hz > 0) * estimate_cfo_hz(
-            tones, np.ones(self.length), max_cfo_hz=self._max_cfo_hz, **self._rate
-        )
-        gains = apply_cfo(tones, -offsets_hz, **self._rate).sum(axis=-1)
-        scores = np.minimum(abs(gains) ** 2 / np.maximum(energy(cuts), 1e-300), 1)
-        top = shape, place = np.unravel_index(scores.argmax(), scores.shape)
-        numbers = offsets_hz[top] + 0.0, scores[top], np.angle(gains[top]), _FRACTIONS[shape]
-        return Occurrence(int(starts[place]), *map(float, numbers))
+    def search(self, signal: Array) -> Match:
+        """Return the best match anywhere in a short signal."""
+        lags, scores = self.bank.best_scores(signal)
+        is_rival = scores > KEPT_ON_THE_GRID * scores.max()
+        return self.best(signal, lags[is_rival] if is_rival.any() else lags[:1])
 
-    def mean_score_around(self, signal: Array, match: Occurrence) -> float:
-        """Score the surroundings without the match. A tone or a narrow burst scores all along."""
-        near, match = self._cut(signal, match, max(self.length, LOCAL_LAGS))
-        self._subtract(near, match)
-        (scores,) = scores_each(near, [self._replica(match)], self.length)
-        return float(scores.mean())
+    def best_repeated(self, signal: Array, lags: FloatArray) -> tuple[float, float]:
+        """Return the one offset that suits all these lags best, and their mean score there."""
+        total = np.zeros(len(self._bins))
+        for terms, energies in self._terms(signal, self._places(signal, lags)):
+            total += (1 / energies) @ self._periodograms(terms)
+        top = int(total.argmax())
+        bin_, height = float(self._bins[top]), total[top]
+        if 0 < top < len(total) - 1:  # parabolic interpolation
+            left, right = total[top - 1], total[top + 1]
+            move = (left - right) / (2 * (left + right - 2 * height) or 1)
+            bin_, height = bin_ + move, height + (right - left) * move / 4
+        offset = np.clip(bin_ / (self._size * self._run), -self.reach, self.reach)
+        return self.centre + float(offset), min(float(height) / len(lags), 1)
 
-    def is_whole(self, signal: Array, match: Occurrence) -> bool:
-        """A ghost from the edge of a neighbour matches only one end of the preamble."""
-        terms = signal[match.start :][: self.length] * self._replica(match).conj()
-        middle = int(np.searchsorted(np.cumsum(abs(self.shapes[0]) ** 2), 0.5)) + 1
-        halves = sorted([abs(terms[:middle].sum()), abs(terms[middle:].sum())])
-        return bool(halves[0] > halves[1] / 4)
+    def _places(self, signal: Array, lags: FloatArray) -> IntArray:
+        """A place counts in the fractions of a sample that are tried, from the earliest one."""
+        count = len(self.replica.fractions)
+        last = (len(signal) - self.replica.length + 1) * count - 1
+        return np.asarray((lags * count + count // 2).round().astype(int).clip(0, last))
 
-    def better_offset_hz(self, signal: Array, match: Occurrence) -> float | None:
-        """Search the whole band around a match, which may be the ghost of one out of range."""
-        if self.length > _MAX_WHOLE_BAND_LENGTH:
-            return None
-        near, _ = self._cut(signal, match, self.length // 2)
-        rate_hz = self._rate["sample_rate_hz"]
-        other = joint_search(
-            near, self.shapes[match.fraction], max_cfo_hz=rate_hz / 2, **self._rate
-        )
-        cfo_hz = float(np.asarray(other.cfo_hz))
-        evidence = self.length * math.log((1 + 1e-6 - match.score) / (1 + 1e-6 - other.score))
-        is_outside = abs(cfo_hz) > self._max_cfo_hz + rate_hz / self.length
-        return cfo_hz if is_outside and evidence > 12 else None
+    def _terms(self, signal: Array, places: IntArray) -> Iterator[tuple[Array, FloatArray]]:
+        """Yield batches of the correlation's terms at each place, and of the energy under it."""
+        length, count = self.replica.length, len(self.replica.fractions)
+        windows, step = sliding_window_view(signal, length), max(1, _BATCH_VALUES // length)
+        for first in range(0, len(places), step):
+            starts, which = np.divmod(places[first : first + step], count)
+            cuts = windows[starts]
+            terms = np.zeros((len(cuts), self._blocks * self._block), np.complex64)
+            np.multiply(cuts, self._conjugates[which if count > 1 else 0], out=terms[:, :length])
+            yield terms, energy(cuts) + _SILENCE
 
-    def is_mirrored(self, signal: Array, match: Occurrence) -> bool:
-        """Tell whether a match is only a part of the preamble's mirror image."""
-        if match.score > 2 / 3:
-            return False
-        near, match = self._cut(signal, match, self.length)
-        mirror = near.conj()
-        image = self.measure(mirror, [int(self.best_scores(mirror).argmax())])
-        if image.score < 1.5 * match.score:
-            return False
-        self._subtract(mirror, image)
-        # The match must lose most of its correlation, or it is a weaker signal in its own right.
-        before, after = (
-            abs(np.vdot(self._replica(match), each[match.start :][: self.length]))
-            for each in (near, mirror.conj())
-        )
-        return bool(after < 0.6 * before)
+    def _fit(self, signal: Array, places: IntArray) -> FloatArray:
+        """Return the most likely offset from the centre at each place, and then the scores."""
+        fits = []
+        for terms, energies in self._terms(signal, places):
+            offsets, gains = self._tone(terms) if self.reach else (0 * energies, terms.sum(axis=-1))
+            fits.append([offsets, np.minimum(power(gains) / energies, 1)])
+        return np.hstack(fits)
 
-    def _shifted(self) -> Iterator[Array]:
-        return (apply_cfo(x, hz, **self._rate) for hz in self.grid_hz for x in self._searched)
+    def _periodograms(self, terms: Array) -> FloatArray:
+        if self._run > 1:
+            runs = terms.reshape(-1, self._run) @ np.ones(self._run, np.complex64)
+            terms = runs.reshape(len(terms), -1)
+        return np.asarray(power(fft.fft(terms, self._size)[:, self._bins]) / self._droop)
 
-    def _replica(self, match: Occurrence) -> Array:
-        return apply_cfo(self.shapes[match.fraction], match.cfo_hz, **self._rate)
-
-    def _subtract(self, signal: Array, match: Occurrence) -> None:
-        replica, under = self._replica(match), signal[match.start :][: self.length]
-        under -= np.vdot(replica, under) * replica
-
-    def _cut(self, signal: Array, match: Occurrence, reach: int) -> tuple[Array, Occurrence]:
-        """Copy the samples around a match, and return the match as it lies in the copy."""
-        first = max(match.start - reach, 0)
-        return signal[first : match.start + self.length + reach].astype(complex), match.moved(
-            -first
-        )
+    def _tone(self, terms: Array) -> tuple[FloatArray, Array]:
+        """Find each row's strongest tone: the peak of an FFT, polished by Newton's method."""
+        bin_width = 1 / (self._size * self._run)
+        peaks = self._bins[self._periodograms(terms).argmax(axis=-1)]
+        rough = (peaks * bin_width).clip(-self.reach, self.reach)
+        turns = np.exp(-2j * np.pi * np.outer(rough, np.arange(self._block))).astype(np.complex64)
+        sums = (terms.reshape(len(terms), self._blocks, -1) @ turns[..., None])[..., 0]
+        sums = sums * carrier(-rough * self._block, self._blocks)
+        times = 2 * np.pi * self._block * (np.arange(self._blocks) - self._blocks / 2)
+        moments = np.array([times**0, times, times**2], complex).T
+        offsets, turned = rough, sums
+        for _ in range(2):
+            total, first, second = (turned @ moments).T
+            bend = (total.conj() * second).real - power(first)
+            move = (total.conj() * first).imag / np.where(bend > 0, bend, np.inf)
+            offsets = (offsets + move.clip(-bin_width, bin_width)).clip(-self.reach, self.reach)
+            turned = sums * np.exp(-1j * np.outer(offsets - rough, times))
+        return offsets, turned.sum(axis=-1)

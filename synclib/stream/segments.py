@@ -1,51 +1,51 @@
 """Cut a stream at fixed places, so that the sizes of its blocks cannot change a result."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, samples
+from synclib._arrays import Array, normalised, samples
 
 
-def segments(
-    blocks: Iterable[ArrayLike], core: int, margin: int
-) -> Iterator[tuple[int, Array, int]]:
-    """Yield segments of ``core`` samples with a ``margin`` on each side, scaled and free of DC.
+@dataclass(frozen=True)
+class Segment:
+    """A piece of a stream, with some of what comes before and after it."""
 
-    Each comes after the index of its first sample, and before the count of samples so far. Beyond
-    the ends of the signal there are zeros. The last core may be short.
-    """
+    values: Array
+    """Samples in single precision, with a mean power of 1, or of 0."""
+    first: int
+    """The index of the first of them in the stream."""
+    core: range
+    """The indices in the stream of those that are the core of no other segment."""
+
+
+def segments(blocks: Iterable[ArrayLike], core: int, margin: int) -> Iterator[Segment]:
+    """Yield segments of ``core`` samples, with as much of a ``margin`` as the stream has."""
     pending: list[Array] = []
     start = count = 0
 
-    def cut() -> tuple[int, Array, int]:
+    def cut() -> Segment:
         held = pending[0] if len(pending) == 1 else np.concatenate(pending)
         before = min(start, margin)
-        values = held[: before + core + margin]
-        pending[:] = [held[before + core - margin :]]
-        values = values / (abs(values).max() or 1)
-        after = margin - max(len(values) - before - core, 0)
-        segment = np.pad(values - _steady_level(values), (margin - before, after))
-        return start - margin, segment.astype(np.complex64), count
+        pending[:] = [held[max(before + core - margin, 0) :]]
+        values = normalised("a block", held[: before + core + margin])
+        scale = float(np.linalg.norm(values)) / len(values) ** 0.5 or 1
+        values = np.multiply(values, 1 / scale).astype(np.complex64, copy=False)
+        return Segment(values, start - before, range(start, min(start + core, count)))
 
-    for each in blocks:
-        if np.size(each):
-            block = samples("a block", each)
+    for given in blocks:
+        if np.size(given):
+            block = samples("a block", given)
             if block.ndim != 1:
                 raise ValueError(f"a block must be one row of samples, not of shape {block.shape}")
-            pending.append(block.copy())  # A radio's driver may fill the same buffer again.
+            pending.append(block)
             count += len(block)
-        while count >= start + core + margin:
-            yield cut()
-            start += core
+            while count >= start + core + margin:
+                yield cut()
+                start += core
+            pending[-1] = pending[-1].copy()  # A radio's driver may fill the same buffer again.
     while start < count:
         yield cut()
         start += core
-
-
-def _steady_level(values: Array) -> complex:
-    """Return the median of the local means, which a strong burst cannot drag along."""
-    size = max(1, len(values) // 32)
-    means = values[: len(values) // size * size].reshape(-1, size).mean(axis=-1)
-    return complex(np.median(means.real), np.median(means.imag))

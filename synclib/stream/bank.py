@@ -1,0 +1,160 @@
+"""The coarse search: the best score at any offset, on a grid of lags that suits the preamble.
+
+Each tile of the signal is transformed once. A shift of its spectrum is a carrier offset, and an
+inverse transform of the preamble's band alone is a decimated correlation.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import reduce
+from itertools import product
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from synclib._arrays import Array, FloatArray, IntArray, can_compile
+from synclib.errors import InputError
+from synclib.front_end import in_threads, low_pass
+from synclib.stream.replica import Replica, carrier, power
+
+KEPT_BETWEEN_LAGS = 0.72
+"""A peak keeps at least this share of its score at the nearest lag of the grid."""
+KEPT_ON_THE_GRID = 0.5
+"""And at least this share at the nearest lag and offset."""
+_WIDEST_SPACING = 0.625  # of the offsets, in bins
+_LANES = 8
+_SIZES = sorted(odd << n for odd in (1, 3) for n in range(6, 18))
+_CELLS_WORTH_COMPILING = 2**24
+_CELLS_FOR_A_THREAD = 2**21
+
+
+def widest_step(replica: Replica) -> float:
+    """Return the most samples from one lag to the next at which a peak is not missed."""
+    pooled = math.ceil(len(replica.spectrum) / 4_096)
+    edges = np.arange(0, len(replica.spectrum), pooled)
+    shares = np.add.reduceat(replica.spectrum, edges)
+    frequencies = ((edges + (pooled - 1) / 2) / len(replica.spectrum) - replica.centroid + 0.5) % 1
+    frequencies -= 0.5
+    step = 0.25
+    while (wider := 1.04 * step) < min(replica.length / 4, 256):
+        gains = _taper(frequencies, wider)
+        peak = (shares * gains) @ np.exp(1j * np.pi * frequencies * wider)
+        if abs(peak) ** 2 <= KEPT_BETWEEN_LAGS * (shares @ gains**2):
+            break
+        step = wider
+    return step
+
+
+def _taper(frequencies: FloatArray, step: float) -> FloatArray:
+    return low_pass(frequencies * max(step, 1), 0.44, 0.5)
+
+
+class Bank:
+    """Correlators for the offsets within ``±reach`` of a ``centre``."""
+
+    _cells_so_far = 0  # by all banks. A small search is over before Numba would have loaded.
+
+    def __init__(self, replica: Replica, centre: float, reach: float) -> None:
+        self.length = length = replica.length
+        self._size, self._outputs, self._spacing = _plan(length, widest_step(replica), reach)
+        self.step = self._size / self._outputs
+        """The samples from one lag to the next."""
+        count = max(1, math.ceil(2 * reach * self._size / self._spacing))
+        self.offsets = centre + (np.arange(count) - (count - 1) / 2) * self._spacing / self._size
+        self.middle = centre + replica.centroid
+        """The middle of the band that is searched."""
+        self._hop = self._size - length + 1
+        self._lags = self.step * np.arange(math.ceil(self._hop / self.step))
+        self._nearest = np.minimum(self._lags.round().astype(int), self._hop - 1)
+
+        # Bins are listed in reverse, so that a forward transform does the work of an inverse one.
+        bins = -fft.fftfreq(self._outputs, 1 / self._outputs).round().astype(int)
+        taper = _taper(bins / self._size, self.step)
+        lowest = round((self.offsets[0] + replica.centroid) * self._size)
+        spectrum = fft.fft(replica.values * carrier(self.offsets[0], length), self._size)
+        gains = taper * spectrum.take(lowest + bins, mode="wrap").conj()
+        self._gains = (gains / math.sqrt(power(gains).sum() * self._size)).astype(np.complex64)
+        # The spectrum is laid out so that the same bin of neighbouring offsets is side by side.
+        bins = bins * (taper > 0)
+        rows, phases = np.divmod(bins - bins.min(), self._spacing)
+        width = rows.max() + max(count, _LANES)
+        layout = np.add.outer(np.arange(self._spacing), self._spacing * np.arange(width))
+        self._layout = (layout.ravel() + lowest + bins.min()) % self._size
+        self._order = phases * width + rows
+
+    def best_scores(self, signal: Array, workers: int = 1) -> tuple[FloatArray, FloatArray]:
+        """Return the lags of the grid, and the best score at each."""
+        spectra, weights, lags = self._prepare(signal)
+        Bank._cells_so_far += (cells := len(lags) * len(self.offsets))
+        if Bank._cells_so_far < _CELLS_WORTH_COMPILING or not can_compile():
+            best = reduce(np.maximum, self._powers(spectra))
+        else:
+            best = self._compiled(spectra, max(1, min(workers, cells // _CELLS_FOR_A_THREAD)))
+        return lags, np.minimum(best * weights, 1).ravel()[: len(lags)]
+
+    def all_scores(self, signal: Array) -> tuple[FloatArray, Iterator[FloatArray]]:
+        """Return the lags of the grid, and the scores at each of the offsets in turn."""
+        spectra, weights, lags = self._prepare(signal)
+        return lags, ((powers * weights).ravel()[: len(lags)] for powers in self._powers(spectra))
+
+    def _prepare(self, signal: Array) -> tuple[Array, FloatArray, FloatArray]:
+        """Return the tiles' spectra, one over the energy under each of their lags, and the lags."""
+        count = len(signal) - self.length + 1
+        firsts = np.arange(0, count, self._hop)
+        padded = np.zeros(firsts[-1] + self._size, np.complex64)
+        padded[: len(signal)] = signal
+        spectra = fft.fft(sliding_window_view(padded, self._size)[:: self._hop])
+        total = np.zeros(len(padded) + 1)
+        total[1:] = power(padded)
+        np.cumsum(total, out=total)
+        under = np.empty((len(firsts), self._hop), np.float32)
+        np.subtract(
+            total[self.length :], total[: -self.length], out=under.ravel(), casting="unsafe"
+        )
+        # Rounding error would pass for signal in a window that is far under those around it.
+        under += 1e-9 * under.max(axis=-1, keepdims=True) + np.float32(1e-15 * total[-1] + 1e-20)
+        spectra = spectra.take(self._layout, axis=-1)
+        lags = np.add.outer(firsts, self._lags).ravel()
+        weights = np.reciprocal(under).take(self._nearest, axis=-1)
+        return spectra, weights, lags[: np.searchsorted(lags, count - 0.5)]
+
+    def _powers(self, spectra: Array) -> Iterator[FloatArray]:
+        for shift in range(len(self.offsets)):
+            band = spectra.take(self._order + shift, axis=-1) * self._gains
+            yield power(fft.fft(band, overwrite_x=True)[:, : len(self._lags)])
+
+    def _compiled(self, spectra: Array, workers: int) -> FloatArray:
+        from synclib._kernels.filter_bank import best_of_shifts
+
+        def work(share: tuple[Array, IntArray]) -> FloatArray:
+            tiles, shifts = share
+            return best_of_shifts(tiles, self._order, self._gains, shifts, len(self._lags))
+
+        shifts = np.arange(len(self.offsets))
+        if len(shifts) >= 4 * _LANES * workers:
+            by_offset = [(spectra, some) for some in np.array_split(shifts, workers)]
+            return np.asarray(reduce(np.maximum, in_threads(work, by_offset, workers)))
+        by_tile = [(some, shifts) for some in np.array_split(spectra, workers)]
+        return np.concatenate(list(in_threads(work, by_tile, workers)))
+
+
+def _plan(length: int, step: float, reach: float) -> tuple[int, int, int]:
+    """Choose the samples of a tile, its outputs, and the bins from one offset to the next."""
+    plans = []
+    for outputs, share in product(_SIZES, (0.98, 0.94, 0.9)):
+        size = fft.next_fast_len(int(share * outputs * step), real=True)
+        spacing = int(_WIDEST_SPACING * size / length)
+        if spacing and size <= max(4 * length, min(16 * length, 2**16), 4_096):
+            groups = max(1, math.ceil(2 * reach * size / spacing / _LANES))
+            inverse = groups * outputs * (math.log2(outputs) + 4) * (1 + 0.3 * (outputs > 8_192))
+            cost = (inverse + size * math.log2(size)) / (size - length + 1)
+            # The offsets move closer, until they fill the last group.
+            spacing = max(1, math.ceil(2 * reach * size / groups / _LANES))
+            plans.append((cost, size, outputs, spacing))
+    if not plans:
+        most = int(_WIDEST_SPACING * 0.95 * _SIZES[-1] * step)
+        raise InputError(
+            f"a preamble of this bandwidth can have about {most:,} samples, not {length:,}"
+        )
+    return min(plans)[1:]

@@ -1,0 +1,95 @@
+"""What a match explains: the preamble's gain, its echoes, and how evenly it fits."""
+
+import math
+
+import numpy as np
+
+from synclib._arrays import Array, energy
+from synclib.front_end import cut_rows
+from synclib.stream.matching import Match
+from synclib.stream.replica import Replica, carrier, power
+
+_MAX_ECHOES = 8
+_MAX_PARTS = 8
+_WHOLE = 0.78
+_SUBSTANTIAL = 0.35
+
+
+class Burst:
+    """The samples around a match, brought to 0 Hz, less the preamble and its strongest echoes."""
+
+    def __init__(self, signal: Array, replica: Replica, match: Match) -> None:
+        self.replica, self.match = replica, match
+        self.shape = replica.shape(match.fraction)
+        length, reach = replica.length, replica.echo_reach
+        self._first, self._under = match.start - reach, slice(reach, reach + length)
+        self._carrier = carrier(match.offset, length + 2 * reach, -reach)
+        self._cut = cut_rows(signal, np.array([self._first]), length + 2 * reach)[0]
+        self._cut *= self._carrier.conj()
+        self.window = self._cut[self._under]
+        """The samples under the preamble."""
+        self.energy = float(energy(self.window))
+        self.gain = complex(np.vdot(self.shape, self.window))
+        self._rest = self._cut.copy()
+        self._rest[self._under] -= self.gain * self.shape
+        explained, misfit = abs(self.gain) ** 2, self._misfit()
+        self.is_substantial = (
+            explained >= _SUBSTANTIAL * (explained + misfit) and self._shows_in_most_parts()
+        )
+        """Whether enough of the preamble matches for echoes to explain the rest."""
+        self.echoes = self._fit_echoes() if self.is_substantial else 0
+        self.misfit = self._misfit() if self.echoes else misfit
+        """How much more a gain for each part of the preamble would explain than one gain."""
+        self.is_whole = self.is_substantial and explained >= _WHOLE * (explained + self.misfit)
+
+    @property
+    def noise(self) -> float:
+        """The energy under the preamble that it does not explain, with the part that it took."""
+        taken = min(1 + self.echoes, self.replica.length - 1)
+        return float(energy(self._rest[self._under])) / (1 - taken / self.replica.length)
+
+    def shows_in(self, chosen: Array) -> bool:
+        """Tell whether the preamble has about its usual gain in some of its samples."""
+        shape = self.shape * chosen
+        share = float(energy(shape))
+        return bool(share > 0.1 and (np.vdot(shape, self.window) / self.gain).real > 0.6 * share)
+
+    def _shows_in_most_parts(self) -> bool:
+        """Payload can match a few of the preamble's symbols exactly, and none of the others."""
+        edges, shares = self.replica.parts(min(self.replica.symbols // 4 + 1, 2 * _MAX_PARTS))
+        gains = np.add.reduceat(self.window * self.shape.conj(), edges) / shares
+        along = np.sort((gains * self.gain.conjugate()).real)
+        middle = (along[len(along) // 2] + along[(len(along) - 1) // 2]) / 2
+        return len(edges) < _MAX_PARTS or bool(middle > 0.55 * abs(self.gain) ** 2)
+
+    def _misfit(self) -> float:
+        """What noise gives the parts by chance is taken off. It is measured on smaller pieces."""
+        terms = self._rest[self._under] * self.shape.conj()
+        symbols = self.replica.symbols
+        by_parts, parts = self._explained_by_parts(terms, min(max(symbols // 4, 2), _MAX_PARTS))
+        by_pieces, pieces = self._explained_by_parts(terms, min(max(symbols, 4), 8 * parts))
+        return by_parts - (parts + 4) * (by_pieces - by_parts) / max(pieces - parts, 1)
+
+    def _explained_by_parts(self, terms: Array, count: int) -> tuple[float, int]:
+        edges, shares = self.replica.parts(count)
+        return float((power(np.add.reduceat(terms, edges)) / shares).sum()), len(edges)
+
+    def add_to(self, signal: Array, sign: int) -> None:
+        """Take the preamble and its echoes out of the signal, with −1, or put them back."""
+        waveform = sign * (self._cut - self._rest) * self._carrier
+        target = signal[max(self._first, 0) : self._first + len(waveform)]
+        target += waveform[max(-self._first, 0) :][: len(target)]
+
+    def _fit_echoes(self) -> int:
+        """Subtract echoes, the strongest first, while they stand out of white noise."""
+        replica, length = self.replica, self.replica.length
+        most = min(max(replica.symbols // 5, 1), _MAX_ECHOES)
+        for count in range(most):
+            # Only the samples under the preamble are used, since payload may lie beside it.
+            rest = self._rest[self._under]
+            outputs, shares = replica.correlate_near(rest)
+            delay = int((explained := power(outputs) / shares).argmax())
+            if explained[delay] <= (math.log(length) + 4) * energy(rest) / length:
+                return count
+            self._rest[delay : delay + length] -= outputs[delay] / shares[delay] * replica.values
+        return most

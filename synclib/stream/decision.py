@@ -1,0 +1,185 @@
+"""Successive interference cancellation: which peaks of a segment are occurrences."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from synclib._arrays import Array, FloatArray, IntArray
+from synclib.stream.background import Background
+from synclib.stream.bank import KEPT_ON_THE_GRID
+from synclib.stream.burst import Burst
+from synclib.stream.matching import Match, Matcher
+from synclib.stream.rivals import Rivals
+
+_DEPTH = 1e-3  # A cancelled match may leave this share of its energy behind.
+_LEVEL = 0.6  # of the threshold. Few peaks lose more to the grid, and noise often passes less.
+_HIGHEST_LEVEL = 0.3
+_CHEAP_VALUES = 2**18
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What to look for, and what it must pass."""
+
+    matcher: Matcher
+    background: Background
+    rivals: Rivals
+    exponent: float
+    fixed: float | None
+
+    @property
+    def least(self) -> float:
+        """No score under this one passes."""
+        return self.fixed or self.background.white_threshold
+
+
+@dataclass
+class Decision:
+    """The search of one signal, whose own samples lie ``inside`` and are padded with zeros."""
+
+    rule: Rule
+    residual: Array
+    inside: range
+    cancelled: list[Burst] = field(default_factory=list)
+    rejected: list[Burst] = field(default_factory=list)
+    """The matches that would pass in white noise, but not here, or not whole."""
+    thresholds: dict[Match, float] = field(default_factory=dict)
+
+    def decide(self, lags: FloatArray, scores: FloatArray) -> None:
+        """Cancel the occurrences among the peaks of a coarse search, and then look under them."""
+        length, bank = self.rule.matcher.replica.length, self.rule.matcher.bank
+        levels = self._levels(scores)
+        self._judge(self._cancel_peaks(_Peaks(lags, scores, levels), 7 * length / 8))
+        overlapping = []
+        for burst in list(self.cancelled):
+            start = burst.match.start
+            first = max(start - length, 0)
+            near, again = bank.best_scores(self.residual[first : start + 2 * length])
+            level = levels[min(np.searchsorted(lags, start), len(lags) - 1)]
+            overlapping += self._cancel_peaks(_Peaks(first + near, again, level), length / 2)
+        self._judge(overlapping)
+
+    def would_need(self, burst: Burst) -> float:
+        """Return the score that a burst which is not cancelled would have to pass."""
+        burst.add_to(self.residual, -1)
+        threshold = self._threshold(burst)
+        burst.add_to(self.residual, +1)
+        return threshold
+
+    def _threshold(self, burst: Burst) -> float:
+        return self.rule.fixed or self.rule.background.threshold(self.residual, burst, self.inside)
+
+    def _levels(self, scores: FloatArray) -> FloatArray:
+        """Return the coarse score at each lag that is worth a closer look.
+
+        It rises with the local median, or a coloured background would be looked at everywhere.
+        """
+        rule, bank = self.rule, self.rule.matcher.bank
+        lowest = _LEVEL * rule.least
+        size = 8 * math.ceil(max(bank.length, 256) / bank.step)
+        if rule.fixed or len(scores) < 3 * size:
+            return np.broadcast_to(lowest, scores.shape)
+        blocks = scores[: len(scores) // size * size].reshape(-1, size)[:, :: max(1, size // 256)]
+        medians = np.pad(np.sort(blocks)[:, blocks.shape[1] // 2], (1, 2), "edge")
+        medians = np.minimum(np.minimum(medians[:-2], medians[2:]), medians[1:-1])
+        # The median of the best of several exponential variables gives their mean.
+        means = medians / -math.log1p(-(0.5 ** (1 / len(bank.offsets))))
+        levels = np.minimum(_LEVEL * -np.expm1(-rule.exponent * means), _HIGHEST_LEVEL)
+        return np.repeat(np.maximum(levels, lowest), size)[: len(scores)]
+
+    def _cancel_peaks(self, peaks: "_Peaks", apart: float) -> list[Burst]:
+        """Cancel each peak that would pass in white noise, from the highest down."""
+        if not len(peaks.lags):
+            return []
+        starts, found = np.array([burst.match.start for burst in self.cancelled]), []
+        for start in starts[(starts > peaks.lags[0] - apart) & (starts < peaks.lags[-1] + apart)]:
+            peaks.close(start, apart)
+        for peak in np.argsort(-peaks.scores, kind="stable").tolist():
+            while peaks.is_open[peak]:
+                match, tried = self._refine(peaks, peak)
+                if match.score <= self.rule.least:
+                    peaks.is_open[tried] = False
+                    continue
+                if burst := self._cancel(match):
+                    found.append(burst)
+                peaks.close(match.start, apart if burst else self.rule.matcher.replica.length / 4)
+                peaks.is_open[tried[abs(peaks.lags[tried] - match.start).argmin()]] = False
+        return found
+
+    def _refine(self, peaks: "_Peaks", peak: int) -> tuple[Match, IntArray]:
+        """A ghost on the grid can beat a true peak off it, so all its rivals are refined too."""
+        matcher, least = self.rule.matcher, self.rule.least
+        length = matcher.replica.length
+        tried = peaks.rivals(peaks.lags[peak], 7 * length / 8, peaks.scores[peak])
+        if is_costly := len(tried) * length > _CHEAP_VALUES:
+            tried = np.array([peak])
+        best = matcher.best(self.residual, peaks.lags[tried], least)
+        # A ghost that is taller on the grid than the true peak has most of the preamble in it.
+        if is_costly and not Burst(self.residual, matcher.replica, best).is_substantial:
+            return best, tried
+        while is_costly or best.score > least:
+            rivals = np.setdiff1d(peaks.rivals(best.start, 7 * length / 8, best.score), tried)
+            if not len(rivals):
+                break
+            other = matcher.best(self.residual, peaks.lags[rivals], max(best.score, least))
+            best, tried = max(best, other, key=lambda match: match.score), np.r_[tried, rivals]
+        return best, tried
+
+    def _cancel(self, match: Match) -> Burst | None:
+        """Take a match out of the residual, if the whole preamble explains it."""
+        replica = self.rule.matcher.replica
+        length = replica.length
+        others = [b for b in self.cancelled if abs(b.match.start - match.start) < 7 * length / 8]
+        if any(abs(other.match.start - match.start) <= length / 2 for other in others):
+            return None
+        burst = Burst(self.residual, replica, match)
+        if others:
+            # It must show both under the others and beside them, or it is what they left behind.
+            times = match.start + np.arange(length)
+            is_under = np.any([(times - b.match.start) // length == 0 for b in others], axis=0)
+            is_strong = abs(burst.gain) ** 2 > _DEPTH * max(other.energy for other in others)
+            if not (is_strong and burst.shows_in(is_under) and burst.shows_in(~is_under)):
+                return None
+        if not (self.rule.fixed or burst.is_whole):
+            self.rejected.append(burst)
+            return None
+        burst.add_to(self.residual, -1)
+        self.cancelled.append(burst)
+        return burst
+
+    def _judge(self, bursts: list[Burst]) -> None:
+        """Put back what does not stand out. It is background to the rest, which is judged again."""
+        reach = self.rule.background.reach + self.rule.matcher.replica.length
+        doubtful = bursts
+        while doubtful:
+            self.thresholds |= {burst.match: self._threshold(burst) for burst in doubtful}
+            failed = [b for b in doubtful if b.match.score <= self.thresholds[b.match]]
+            for burst in failed:
+                burst.add_to(self.residual, +1)
+                self.cancelled.remove(burst)
+                self.rejected.append(burst)
+            bursts = [burst for burst in bursts if burst not in failed]
+            starts = np.array([burst.match.start for burst in failed])
+            doubtful = [b for b in bursts if (abs(starts - b.match.start) < reach).any()]
+
+
+class _Peaks:
+    """The lags at which a coarse search is over its level. An open one is yet to be looked at."""
+
+    def __init__(self, lags: FloatArray, scores: FloatArray, levels: FloatArray) -> None:
+        is_high = scores > levels
+        self.lags, self.scores = lags[is_high], scores[is_high]
+        self.is_open = np.ones(len(self.lags), bool)
+
+    def close(self, lag: float, reach: float) -> None:
+        self.is_open[self._within(lag, reach)] = False
+
+    def rivals(self, lag: float, reach: float, score: float) -> IntArray:
+        """List the open ones nearby that could pass a score, if they lie between grid points."""
+        near = self._within(lag, reach)
+        is_rival = self.is_open[near] & (self.scores[near] >= KEPT_ON_THE_GRID * score)
+        return np.asarray(near.start + np.flatnonzero(is_rival))
+
+    def _within(self, lag: float, reach: float) -> slice:
+        return slice(*np.searchsorted(self.lags, [lag - reach, lag + reach]))

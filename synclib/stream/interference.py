@@ -1,0 +1,86 @@
+"""Take out of a segment what would only mask a preamble: DC, steady tones and other channels."""
+
+import numpy as np
+from scipy import fft
+
+from synclib._arrays import Array, FloatArray
+from synclib.front_end import low_pass
+from synclib.stream.bank import Bank
+from synclib.stream.replica import carrier, power
+
+_FRAME = 2_048
+_TONE_FRAMES = 7
+_TONE_SHARE = 0.2
+_MAX_TONES = 6
+
+
+def cleaned(signal: Array, bank: Bank) -> Array:
+    """Return a copy of the signal's own samples, without the interference that they show."""
+    signal = signal - _steady_level(signal)
+    if len(signal) < 3 * _FRAME:
+        return signal
+    half_width = 0.5 / bank.step + np.ptp(bank.offsets) / 2
+    if half_width < 0.4:
+        signal = _without_other_channels(signal, bank.middle, half_width)
+    for _ in range(_MAX_TONES):
+        if (frequency := _steady_tone(signal)) is None:
+            break
+        signal = signal - _tone(signal, frequency, max(8 * bank.length, _FRAME // 2))
+    return signal
+
+
+def _steady_level(signal: Array) -> complex:
+    """Return the median of the local means, which a strong burst cannot drag along."""
+    size = max(1, len(signal) // 32)
+    means = signal[: len(signal) // size * size].reshape(-1, size).mean(axis=-1)
+    return complex(np.median(means.real), np.median(means.imag))
+
+
+def _periodograms(frames: Array) -> FloatArray:
+    return power(fft.fft(frames * np.hanning(_FRAME).astype(np.float32), overwrite_x=True))
+
+
+def _frames(signal: Array) -> Array:
+    return signal[: len(signal) // _FRAME * _FRAME].reshape(-1, _FRAME)
+
+
+def _without_other_channels(signal: Array, middle: float, half_width: float) -> Array:
+    """Filter the signal to the band of the search, if the rest is more than twice as dense."""
+
+    def gains(size: int) -> FloatArray:
+        return low_pass((fft.fftfreq(size) - middle + 0.5) % 1 - 0.5, half_width, 1.2 * half_width)
+
+    density, inside = _periodograms(_frames(signal)).sum(axis=0), gains(_FRAME) > 0
+    if density[~inside].mean() <= 2 * density[inside].mean():
+        return signal
+    size = fft.next_fast_len(len(signal) + _FRAME)
+    return np.asarray(fft.ifft(fft.fft(signal, size) * gains(size).astype(np.float32)))[
+        : len(signal)
+    ]
+
+
+def _steady_tone(signal: Array) -> float | None:
+    """Find a frequency that holds much of the power in most parts of the signal."""
+    frames = _frames(signal)
+    spectra = _periodograms(frames[np.linspace(0, len(frames) - 1, _TONE_FRAMES).astype(int)])
+    shares = np.sort(spectra / (spectra.sum(axis=-1, keepdims=True) + 1e-30), axis=0)
+    steady = shares[_TONE_FRAMES // 2]
+    peak = int(steady.argmax())
+    below, top, above = steady.take([peak - 1, peak, peak + 1], mode="wrap") + 1e-30
+    # A narrow signal fills the bins beside the peak, which a tone leaves empty.
+    beside = steady.take(peak + np.r_[-6:-2, 3:7], mode="wrap").mean()
+    if below + top + above < _TONE_SHARE or top < 30 * beside:
+        return None
+    left, middle, right = np.sqrt([below, top, above])
+    return float(peak + 2 * (right - left) / (left + 2 * middle + right)) / _FRAME
+
+
+def _tone(signal: Array, frequency: float, span: int) -> Array:
+    """Follow a tone's gain with a moving average of ``span`` samples."""
+    from scipy.ndimage import uniform_filter1d
+
+    # The phase's advance over half a frame gives the frequency more exactly.
+    gains = uniform_filter1d(signal * carrier(-frequency, len(signal)), _FRAME // 2)
+    advance = np.angle(np.vdot(gains[: -_FRAME // 2], gains[_FRAME // 2 :]))
+    tone = carrier(frequency + float(advance) / (np.pi * _FRAME), len(signal))
+    return np.asarray(uniform_filter1d(signal * tone.conj(), min(span, len(signal))) * tone)

@@ -1,0 +1,70 @@
+"""Two explanations of a match that lie outside the search: a wider offset, and a mirror image."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from synclib._arrays import Array
+from synclib.stream.burst import Burst
+from synclib.stream.matching import Matcher
+
+_CHEAP_CELLS = 2**22
+_MOST_CELLS = 2**29
+_EVIDENCE = 12  # the logarithm of a likelihood ratio
+
+
+class Rivals:
+    """Searches of the few samples around a match."""
+
+    def __init__(self, matcher: Matcher) -> None:
+        self._matcher, self._length = matcher, matcher.replica.length
+        # A ghost needs a shift at which the two spectra still overlap.
+        reach = min(0.5, matcher.reach + 1 / matcher.bank.step)
+        self._cells = round(8 * reach * self._length**2 / matcher.bank.step)
+        self._reach = reach * min(1, _MOST_CELLS / max(self._cells, 1))
+
+    @cached_property
+    def _wide(self) -> Matcher:
+        return Matcher(self._matcher.replica, self._matcher.centre, self._reach)
+
+    @cached_property
+    def _mirror_score(self) -> float:
+        """The score of the preamble on its own mirror image."""
+        image = self._matcher.replica.values.conj()
+        around_zero = Matcher(self._matcher.replica, 0, self._matcher.reach)
+        return around_zero.search(np.pad(image, self._length - 1)).score
+
+    def may_be_ghost(self, burst: Burst, *, is_first: bool) -> bool:
+        """A ghost lacks an end of the preamble. The first match is checked anyway, if cheap."""
+        if self._reach <= self._matcher.reach:
+            return False
+        lacks_a_part = burst.echoes > 0 or burst.misfit > 0
+        return (is_first and self._cells <= _CHEAP_CELLS) or (
+            lacks_a_part and burst.match.score < 0.97
+        )
+
+    def better_offset(self, signal: Array, burst: Burst) -> float | None:
+        """Return an offset outside the search at which the preamble fits far better."""
+        match, matcher = burst.match, self._matcher
+        other = self._wide.search(self._around(signal, match.start, 3 * self._length // 4))
+        ratio = (1 + 1e-4 - match.score) / (1 + 1e-4 - other.score)
+        evidence = self._length / matcher.replica.width * math.log(ratio)
+        distance = abs((other.offset - matcher.centre + 0.5) % 1 - 0.5)
+        is_outside = distance > matcher.reach + 0.25 / self._length
+        return other.offset if is_outside and evidence > _EVIDENCE else None
+
+    def is_mirror_image(self, signal: Array, burst: Burst) -> bool:
+        """Tell whether the match is a part of the preamble, received with I and Q swapped."""
+        score = burst.match.score
+        if (
+            score > 2 / 3
+            or not 0.1 < self._mirror_score < 2 / 3
+            or score > 1.5 * self._mirror_score
+        ):
+            return False
+        image = self._matcher.search(self._around(signal, burst.match.start, self._length).conj())
+        return image.score > max(1.5, 0.6 / self._mirror_score) * score
+
+    def _around(self, signal: Array, start: int, reach: int) -> Array:
+        return signal[max(start - reach, 0) : start + self._length + reach]
