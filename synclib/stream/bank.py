@@ -141,11 +141,11 @@ class Bank:
 
 def _plan(length: int, step: float, reach: float) -> tuple[int, int, int]:
     """Choose the samples of a tile, its outputs, and the bins from one offset to the next."""
-    plans = []
-    for outputs, share in product(_SIZES, (0.98, 0.94, 0.9)):
+    plans, longest = [], max(4 * length, min(16 * length, 2**16), 4_096)
+    for outputs, share in product(_SIZES, np.arange(0.8, 1, 0.02)):
         size = fft.next_fast_len(int(share * outputs * step), real=True)
         spacing = int(_WIDEST_SPACING * size / length)
-        if spacing and size <= max(4 * length, min(16 * length, 2**16), 4_096):
+        if spacing and size <= min(outputs * step, longest):
             groups = max(1, math.ceil(2 * reach * size / spacing / _LANES))
             inverse = groups * outputs * (math.log2(outputs) + 4) * (1 + 0.3 * (outputs > 8_192))
             cost = (inverse + size * math.log2(size)) / (size - length + 1)

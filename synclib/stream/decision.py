@@ -56,7 +56,7 @@ class Decision:
             start = burst.match.start
             first = max(start - length, 0)
             near, again = bank.best_scores(self.residual[first : start + 2 * length])
-            level = levels[min(np.searchsorted(lags, start), len(lags) - 1)]
+            level = levels[min(int(np.searchsorted(lags, start)), len(lags) - 1)]
             overlapping += self._cancel_peaks(_Peaks(first + near, again, level), length / 2)
         self._judge(overlapping)
 

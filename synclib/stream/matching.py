@@ -132,7 +132,8 @@ class Matcher:
         sums = sums * carrier(-rough * self._block, self._blocks)
         times = 2 * np.pi * self._block * (np.arange(self._blocks) - self._blocks / 2)
         moments = np.array([times**0, times, times**2], complex).T
-        offsets, turned = rough, sums
+        offsets = rough
+        turned: Array = sums
         for _ in range(2):
             total, first, second = (turned @ moments).T
             bend = (total.conj() * second).real - power(first)

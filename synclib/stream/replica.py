@@ -70,7 +70,7 @@ class Replica:
         if len(self.fractions) == 1:
             return self.values[None]
         shapes = delayed(self.values, self.fractions)
-        return np.asarray(shapes / np.sqrt(energy(shapes))[:, None], np.complex64)
+        return np.asarray(shapes / np.sqrt(energy(shapes))[:, None]).astype(np.complex64)
 
     def shape(self, fraction: float) -> ComplexArray:
         """Return one of the :attr:`shapes`."""
@@ -79,7 +79,8 @@ class Replica:
     def correlate_near(self, window: Array) -> tuple[ComplexArray, FloatArray]:
         """Correlate a window at each delay of an echo, and give the echo's energy inside it."""
         response, shares = self._echo_tables
-        return fft.ifft(fft.fft(window, len(response)) * response)[: len(shares)], shares
+        outputs = np.asarray(fft.ifft(fft.fft(window, len(response)) * response))
+        return outputs[: len(shares)], shares
 
     @cached_property
     def _echo_tables(self) -> tuple[ComplexArray, FloatArray]:

@@ -45,13 +45,14 @@ def describe(name):
 
 def flags():
     """List the options of each command."""
-    from synclib.cli import chapters, recordings
+    from synclib.cli import chapters, find, scan
 
     parsers = {
         name: argparse.ArgumentParser() for name in ("build", "run", "params", "scan", "find")
     }
     chapters.declare(parsers["build"], parsers["run"], parsers["params"])
-    recordings.declare(parsers["scan"], parsers["find"])
+    scan.declare(parsers["scan"])
+    find.declare(parsers["find"])
     return {
         name: sorted(flag for action in parser._actions for flag in action.option_strings)
         for name, parser in parsers.items()
