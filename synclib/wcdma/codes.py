@@ -53,7 +53,10 @@ SECONDARY *= np.kron(_signs("+++-++--+-+-----"), _signs("++++++---+-+-++-"))
 GROUP_WORDS = np.array([[int(digit, 16) for digit in word] for word in _ALLOCATION.split()])
 """The row of ``SECONDARY`` that each group of eight cells sends, as ``[group, slot]``."""
 PILOT_SIGNS = np.array([np.resize(_signs(signs), 150) for signs in ("++++", "+--+")], np.float32)
-"""The common pilot in a frame, as ``[antenna, symbol]``. Most cells use the first alone."""
+"""The common pilot in a frame, as ``[antenna, symbol]``. Most cells use the first alone.
+
+The second is that of TS 25.211 for transmit diversity. No recording of ours confirms it.
+"""
 
 
 def scrambling_code(number: int) -> ComplexArray:

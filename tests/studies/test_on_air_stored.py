@@ -10,7 +10,7 @@ from synclib.book.sources import ROOT
 from synclib.errors import InputError
 from synclib.studies.on_air import recordings, stored
 
-CHEAP = ["wifi_spreads"]
+CHEAP = ["wifi_spreads", "pilot_word_locks", "cell_arrivals"]
 
 
 def last_digit(values):
