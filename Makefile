@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
-# A notebook's cells must stay together, which is what loadscope does.
-PARALLEL := -n auto --maxprocesses 4 --dist loadscope
+CORES := -n auto --maxprocesses 4
+# A notebook's cells must stay together, which is what loadscope does. tests/conftest.py sets the order.
+PARALLEL := $(CORES) --dist loadscope --no-loadscope-reorder
 OLDEST := .tools/oldest
 
 .PHONY: book pdf lab quick test test-full oldest lint refresh bench
@@ -22,10 +23,10 @@ quick: lint
 	$(BIN)/python -m pytest $(PARALLEL) -q -m "not slow and not full" synclib docs tests
 
 test: $(READY)
-	$(BIN)/python -m pytest $(PARALLEL)
+	$(BIN)/python -m pytest $(PARALLEL) --durations 20
 
 test-full: $(VENV)/.lab
-	$(BIN)/python -m pytest $(PARALLEL) -m full tests
+	$(BIN)/python -m pytest $(CORES) --dist worksteal --durations 20 -m full tests
 
 # Some tests and a brief run of two chapters, on the lowest versions that pyproject.toml allows.
 oldest: $(READY)

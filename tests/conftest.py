@@ -18,6 +18,9 @@ from synclib.montecarlo.cluster import disconnect
 
 ROOT = Path(__file__).resolve().parents[1]
 SLOW_FIXTURES = {"checkout", "committed_book", "dask_cluster", "new_cluster", "readers_folder"}
+# Long tests start first, so that all cores end together. The chapters lead, since they compile the
+# loops that each `checkout` then copies.
+FIRST = ("chapters/", "tests/publishing/", "tests/release/", "tests/test_manual.py")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -26,6 +29,7 @@ settings.load_profile("seeded")
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """A test that copies the project, renders it, starts a cluster or runs a study is slow."""
+    items.sort(key=lambda item: [not item.nodeid.startswith(path) for path in FIRST])
     for item in items:
         is_study = item.path.parent == ROOT / "tests/studies"
         if is_study or SLOW_FIXTURES & set(getattr(item, "fixturenames", ())):
@@ -104,9 +108,11 @@ class Checkout:
         self.path = path
         self.environment = os.environ | {"PYTHONPATH": str(path), "PYTHONDONTWRITEBYTECODE": "1"}
         self.environment["XDG_CACHE_HOME"] = str(path.with_name("cache"))
-        # Numba's files are kept, which saves each copy from compiling.
-        for name in ("synclib", "chapters", "docs", "_static"):
-            shutil.copytree(ROOT / name, path / name, ignore=shutil.ignore_patterns("*.pyc", ".*"))
+        # Python's and Numba's compiled files are kept, but not one that is still being written.
+        unfinished = shutil.ignore_patterns(".*", "*.pyc.*", "*.tmp.*")
+        shutil.copytree(ROOT / "synclib", path / "synclib", ignore=unfinished)
+        for name in ("chapters", "docs", "_static"):
+            shutil.copytree(ROOT / name, path / name, ignore=shutil.ignore_patterns("__*__", ".*"))
         for name in ("_config.yml", "_toc.yml", "pyproject.toml", "README.md"):
             shutil.copy(ROOT / name, path)
 

@@ -32,10 +32,11 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       # This image comes with Chrome, Firefox and geckodriver.
-      - run: make test-full
-        env:
-          SYNCLIB_TEST_EVERYTHING: "1"
+      - run: .ci/full
 
   build:
     runs-on: ubuntu-latest

@@ -36,10 +36,13 @@ def site(committed_book):
 
 
 @pytest.fixture(scope="module")
-def browser(program):
+def tab(program):
+    """One tab for all the tests, since a first visit takes three times as long as a later one."""
     path = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=QUIET)
+        page = driver.chromium.launch(executable_path=path, args=QUIET).new_page(offline=True)
+        page.set_default_timeout(60_000)
+        yield page
 
 
 @pytest.fixture(scope="module")
@@ -53,25 +56,28 @@ def firefox(program):
 
 
 @pytest.fixture
-def visit(browser, site):
+def visit(tab, site):
     """Open a page at the width of a phone, and afterwards check what it loaded and threw."""
-    context, faults = browser.new_context(viewport={"width": 390, "height": 800}, offline=True), []
-    page = context.new_page()
-    page.set_default_timeout(60_000)
-    inside = site.as_uri(), "data:", "blob:"
-    page.on("request", lambda x: x.url.startswith(inside) or faults.append(f"outside: {x.url}"))
-    page.on("requestfailed", lambda request: faults.append(f"missing: {request.url}"))
-    page.on("console", lambda said: said.type == "error" and faults.append(said.text))
-    page.on("pageerror", lambda error: faults.append(error.message))
+    inside, faults = (site.as_uri(), "data:", "blob:"), []
+    listeners = {
+        "request": lambda x: x.url.startswith(inside) or faults.append(f"outside: {x.url}"),
+        "requestfailed": lambda request: faults.append(f"missing: {request.url}"),
+        "console": lambda said: said.type == "error" and faults.append(said.text),
+        "pageerror": lambda error: faults.append(error.message),
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    tab.set_viewport_size({"width": 390, "height": 800})
 
     def go(name):
-        page.goto((site / f"{name}.html").as_uri())
-        return page
+        tab.goto((site / f"{name}.html").as_uri())
+        return tab
 
     yield go
-    seen = list(faults)
-    context.close()
-    assert seen == []
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    tab.goto("about:blank")
+    assert faults == []
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -129,7 +135,7 @@ def test_a_drawer_opens_on_a_phone_and_its_links_work(visit, width, button, link
 def test_the_audit_is_folded_until_a_link_leads_into_it(visit, site, chapter):
     page, name = visit(f"chapters/{chapter}"), anchor(CLAIMS[chapter][-1]["id"])
     expect(page.locator(".claim:visible")).to_have_count(0)
-    page.goto((site / "chapters/index.html").as_uri())
+    page.goto("about:blank")
     page.goto(f"{(site / 'chapters' / chapter).as_uri()}.html#{name}")
     expect(page.locator(f"#{name}")).to_be_in_viewport()
 

@@ -59,7 +59,7 @@ def test_the_published_ledger_is_that_of_the_committed_notebooks():
 @pytest.mark.parametrize("seed", [2, 3, 4])
 @pytest.mark.parametrize("chapter", sources.chapters())
 def test_another_seed_flips_no_verdict(cli, tmp_path, chapter, seed):
-    status, _, said = cli("run", chapter, "-p", "seed", seed, "--out", tmp_path)
+    status, _, said = cli("run", chapter, "-p", "seed", seed, "--workers", 1, "--out", tmp_path)
     assert status == 0, said
     verdicts = {c["id"]: c["verdict"] for c in json.loads((tmp_path / "claims.json").read_text())}
     assert verdicts == {name: PUBLISHED[name]["verdict"] for name in verdicts}

@@ -116,7 +116,7 @@ class World:
         late_s = self.frame_starts_s[sender] + self.flight_s[pair] + apart * slot * frame_s
         late_s += (self.receive_s - self.time_s)[listener]
         gains = self._gains(pair, slots * frame_s)
-        records = routes.record_of_listen.max() + 1
+        records = routes.record_of_listen.max(initial=-1) + 1
         busy = self.rng.random(records) < setup.prach_load
         noise = 1 + busy * 10 ** (setup.prach_db / 10) * self.rng.exponential(size=records)
         delay_chips, cfo_hz = late_s * CHIP_RATE_HZ, -CARRIER_HZ * apart
