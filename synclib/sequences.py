@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from synclib._arrays import ComplexArray, FloatArray, integer, integer_within
+from synclib._arrays import ComplexArray, FloatArray, IntArray, integer, integer_within
 
 MAX_LENGTH = 100_000_000
 MAX_RANDOM_CAZAC_LENGTH = 100_000
@@ -301,6 +302,26 @@ def m_sequence(
     if bits.tobytes().find(bits[:degree].tobytes(), 1) != period:
         raise ValueError(f"taps {taps} give no primitive polynomial of degree {degree}")
     return np.asarray(1.0 - 2 * bits[:period])
+
+
+def shift_register(state: ArrayLike, taps: Sequence[int], length: int) -> IntArray:
+    """Continue ``x(i + degree) = x(i) + Σ x(i + tap)``, modulo 2, from ``state[..., degree]``.
+
+    The standards' codes use this, since :func:`m_sequence` would slow the start of a search.
+    Squaring a binary polynomial doubles its powers. So the rule also holds with every distance
+    doubled, and each step can add twice as many bits.
+
+    >>> shift_register([1, 1, 1], [2], 7).tolist()
+    [1, 1, 1, 0, 1, 0, 0]
+    """
+    bits = np.array(state, np.int8)
+    degree = bits.shape[-1]
+    while bits.shape[-1] < length:
+        stride = 2 ** ((bits.shape[-1] // degree).bit_length() - 1)
+        recent, count = bits[..., -degree * stride :], (degree - max(taps)) * stride
+        terms = [recent[..., tap * stride :][..., :count] for tap in (0, *taps)]
+        bits = np.append(bits, np.bitwise_xor.reduce(terms), axis=-1)
+    return bits[..., :length]
 
 
 def gold_codes(degree: int) -> FloatArray:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synclib._arrays import ComplexArray, FloatArray, IntArray, integer, positive, real_list
-from synclib.sequences import m_sequence, zadoff_chu
+from synclib.sequences import shift_register, zadoff_chu
 
 LTE_ROOTS = (25, 29, 34)
 LTE_CELLS = 504
@@ -169,7 +169,7 @@ def lte_sss(pci: ArrayLike, *, subframe: int = 0) -> FloatArray:
     if integer("subframe", subframe) not in (0, 5):
         raise ValueError(f"subframe must be 0 or 5, not {subframe}")
     # The letters are the standard's.
-    s, c, z = (m_sequence(5, taps=taps, state=[0, 0, 0, 0, 1]) for taps in ([2], [3], [4, 2, 1]))
+    s, c, z = (_period([0, 0, 0, 0, 1], taps) for taps in ([2], [3], [4, 2, 1]))
     q_prime = group // 30
     q = (group + q_prime * (q_prime + 1) // 2) // 30
     m_prime = group + q * (q + 1) // 2
@@ -212,7 +212,7 @@ def nr_pss(pci: int | None = None) -> FloatArray:
     array([ 1., -1., -1.,  1., -1., -1., -1.])
     """
     sector = np.arange(3) if pci is None else _identities(pci, NR_CELLS) % 3
-    return _shifted(m_sequence(7, taps=[4], state=[0, 1, 1, 0, 1, 1, 1]), 43 * sector)
+    return _shifted(_period([0, 1, 1, 0, 1, 1, 1], [4]), 43 * sector)
 
 
 def nr_sss(pci: ArrayLike) -> FloatArray:
@@ -245,7 +245,7 @@ def nr_sss(pci: ArrayLike) -> FloatArray:
     array([-17.,  -1.,  15.])
     """
     group, sector = np.divmod(_identities(pci, NR_CELLS), 3)
-    x0, x1 = (m_sequence(7, taps=taps, state=[1, 0, 0, 0, 0, 0, 0]) for taps in ([4], [1]))
+    x0, x1 = (_period([1, 0, 0, 0, 0, 0, 0], taps) for taps in ([4], [1]))
     return _shifted(x0, 15 * (group // 112) + 5 * sector) * _shifted(x1, group % 112)
 
 
@@ -256,6 +256,20 @@ def _identities(pci: ArrayLike, count: int) -> IntArray:
     if (outside := identities[(identities < 0) | (identities >= count)]).size:
         raise ValueError(f"pci must be from 0 to {count - 1}, not {outside[0]}")
     return identities.astype(int)
+
+
+def pseudo_random_signs(seeds: ArrayLike, count: int) -> FloatArray:
+    """Return ``1 − 2c(n)`` of TS 36.211, section 7.2, as ``[..., n]``. NR uses the same ``c``."""
+    first, second = (
+        shift_register((state >> np.arange(31)) & 1, taps, 1_600 + count)[..., 1_600:]
+        for state, taps in ((1, [3]), (np.expand_dims(seeds, -1), [1, 2, 3]))
+    )
+    return np.asarray(1.0 - 2 * (first ^ second))
+
+
+def _period(state: list[int], taps: list[int]) -> FloatArray:
+    """Return one period of an m-sequence, as ±1."""
+    return np.asarray(1.0 - 2 * shift_register(state, taps, 2 ** len(state) - 1))
 
 
 def _shifted(sequence: FloatArray, shifts: IntArray) -> FloatArray:

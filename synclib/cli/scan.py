@@ -2,12 +2,14 @@
 
 import argparse
 import json
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from synclib.cli.outputs import Outputs, declare_outputs
 from synclib.cli.recordings import declare_file, hertz, number, open_file, rounded, warn
 from synclib.cli.standards import STANDARDS, Standard
 from synclib.cli.terminal import row, tell, worded
@@ -16,8 +18,10 @@ from synclib.inputs.numbers import read_hertz, read_seconds
 
 if TYPE_CHECKING:
     from synclib.front_end import Limits, Scan
+    from synclib.recording.marks import Mark
     from synclib.recording.span import Span
 
+_FRAME_S = 10e-3
 _QUIET_S = 2.0
 """The time between two reports of progress, and before the first."""
 _MOST_THREADS = 4
@@ -41,6 +45,7 @@ def declare(scan: argparse.ArgumentParser) -> None:
     add("--max-cfo", metavar="HZ", help=f"the largest offset from there; default: {offsets}")
     add("--max-ppm", metavar="PPM", default="125", help="clock error; default: 125")
     add("--false-alarm-rate", metavar="P", default="1e-4", help="default: 1e-4 a scan")
+    declare_outputs(scan)
 
 
 def scan(options: argparse.Namespace) -> None:
@@ -59,14 +64,23 @@ def scan(options: argparse.Namespace) -> None:
         "max_cfo_hz": hertz("--max-cfo", _given(options.max_cfo, standard.max_cfo)),
         "max_clock_ppm": number("--max-ppm", options.max_ppm),
         "false_alarm_rate": number("--false-alarm-rate", options.false_alarm_rate),
+        "workers": min(count_workers(None), _MOST_THREADS),
     }
-    if standard.is_threaded:
-        settings["workers"] = min(count_workers(None), _MOST_THREADS)
     if standard.can_overwrite:
         settings["overwrite"] = True
     with open_file(options) as recording:
         whole = read_span(recording, start_s, duration_s, package.LIMITS)
+        outputs = Outputs(
+            options,
+            recording,
+            first=whole.first,
+            count=len(whole.signal),
+            generator=f"synclib scan {key}",
+        )
     warn(recording.notes)
+    # The search may overwrite the samples, so all else that needs them comes first.
+    outputs.add_samples(whole.signal)
+    gain_advice = whole.gain_advice()
     if settings["max_cfo_hz"] is None and is_real(whole.signal):
         # The negative frequencies of real samples only mirror the positive ones.
         middle_hz = whole.sample_rate_hz / 4
@@ -75,10 +89,14 @@ def scan(options: argparse.Namespace) -> None:
 
     pieces = whole.pieces(list(recording.breaks), package.LIMITS.min_duration_s)
     span, result = _first_with_cells(package.scan, pieces, settings)
-    notes = _cautions(whole, span, result)
+    cells = [_entry(cell, span.first) for cell in result.cells]
+    if options.plot or options.annotate:
+        for mark in _marks(standard, cells, span, result):
+            outputs.add_mark(mark)
+        outputs.write(f"{len(cells)} {standard.name} cell{'s' * (len(cells) != 1)}")
+    notes = _cautions(whole, span, result) + outputs.notes
     warn(notes)
 
-    cells = [_entry(cell, span.first) for cell in result.cells]
     if options.json:
         report = {
             "cells": cells,
@@ -98,7 +116,7 @@ def scan(options: argparse.Namespace) -> None:
         for cell in cells:
             print(row([column(cell) for column in standard.columns.values()], header))
     if not cells:
-        steps = _remedies(standard, package.LIMITS, whole, settings["max_cfo_hz"])
+        steps = _remedies(standard, package.LIMITS, whole, settings["max_cfo_hz"]) + gain_advice
         lines = [closest_miss(result, standard.name), "What to try:"]
         (tell if options.json else print)("\n".join(lines + [f"- {worded(x)}" for x in steps]))
 
@@ -153,6 +171,32 @@ def _entry(cell: Any, first: int) -> dict[str, Any]:
     return fields
 
 
+def _marks(
+    standard: Standard, cells: list[dict[str, Any]], span: "Span", result: "Scan[Any]"
+) -> list["Mark"]:
+    """Mark each cell's blocks, or the start of each of its frames up to the first jump."""
+    from synclib.recording.marks import Mark
+
+    rate_hz, marks = span.sample_rate_hz, []
+    end = span.first + (result.jumps[0].first if result.jumps else len(span.signal))
+    for cell in cells:
+        if (starts := cell.get("block_starts")) is None:
+            frame = _FRAME_S * rate_hz * (1 + 1e-6 * (cell["clock_ppm"] or 0))
+            frames = range(math.ceil((end - cell["frame_start"]) / frame))
+            starts = [cell["frame_start"] + math.floor(frame * number + 0.5) for number in frames]
+        duration_s, width_hz = standard.mark_size(cell)
+        middle_hz = -cell["cfo_hz"] if result.inverted else cell["cfo_hz"]
+        edges_hz = (
+            max(middle_hz - width_hz / 2, -rate_hz / 2),
+            min(middle_hz + width_hz / 2, rate_hz / 2),
+        )
+        words = standard.label.format_map(cell), f"{standard.name}, {cell['power_db']:.1f} dB"
+        for start in starts:
+            length = min(round(duration_s * rate_hz), span.first + len(span.signal) - start)
+            marks += [Mark(start, length, *edges_hz, *words)] * (length > 0)
+    return sorted(marks, key=lambda mark: mark.start)
+
+
 def _cautions(whole: "Span", span: "Span", result: "Scan[Any]") -> list[str]:
     """List the warnings about a result, which is from one piece of the ``whole`` span."""
     from synclib.front_end.jumps import describe_jumps
@@ -193,4 +237,4 @@ def _remedies(
         steps.append(Message("", wider, max_cfo_hz=round(widest_hz)))
     if others := [key for key, other in STANDARDS.items() if other is not standard]:
         steps.append(f"Look for another kind of cell, with --standard {' or '.join(others)}.")
-    return steps + span.gain_advice()
+    return steps

@@ -22,8 +22,8 @@ class Standard:
     """Each heading of the table, and what it shows of a cell's fields."""
     label: str
     """The format of a cell's name."""
-    is_threaded: bool = False
-    """Whether its ``scan`` takes ``workers``."""
+    mark_size: Callable[[Mapping[str, Any]], tuple[float, float]]
+    """The seconds and the hertz that a plot marks at each of a cell's frames or blocks."""
     can_overwrite: bool = False
     """Whether its ``scan`` takes ``overwrite``."""
 
@@ -48,7 +48,7 @@ STANDARDS = {
             "Power (dB)": "{power_db:.1f}".format_map,
         },
         label="PCI {pci}",
-        is_threaded=True,
+        mark_size=lambda _: (1e-3, 1.08e6),
         can_overwrite=True,
     ),
     "nr": Standard(
@@ -74,7 +74,7 @@ STANDARDS = {
             "Power (dB)": "{power_db:.1f}".format_map,
         },
         label="PCI {pci}",
-        is_threaded=True,
+        mark_size=lambda cell: (4 * 15 / 14 / cell["spacing_hz"], 240 * cell["spacing_hz"]),
     ),
     "wcdma": Standard(
         name="W-CDMA",
@@ -95,6 +95,6 @@ STANDARDS = {
             "Ec/Io (dB)": "{ec_io_db:.1f}".format_map,
         },
         label="Code {scrambling_code}",
-        is_threaded=True,
+        mark_size=lambda _: (10e-3 / 15, 3.84e6),
     ),
 }

@@ -47,26 +47,25 @@ class Run:
 
 
 def find_jumps(
-    scores: Callable[[range], Iterable[FloatArray]], rows: int, *, least: int
+    scores: Callable[[range], Iterable[FloatArray]], rows: int, lags: int, *, least: int
 ) -> list[tuple[Run, Run]]:
     """Return the runs on both sides of each jump of at least ``least`` lags.
 
-    ``scores`` yields a cell's match at every lag of its frame, for each of some rows. The rows are
-    in order of time, and the cell keeps its lag unless it jumps. In noise, a score is exponential
-    with a mean of 1.
+    ``scores`` yields a cell's match at all ``lags`` of its frame, for each of some rows. The rows
+    are in order of time, and the cell keeps its lag unless it jumps. In noise, a score is
+    exponential with a mean of 1.
 
     A path that fades gives way to an echo slowly, and neither is gone for long. So it is a jump
     only if each lag is empty on the other's side, both in the nearest rows and in many.
     """
     jumps = []
-    for early, late in pairwise(run for run in _runs(scores(range(rows))) if run.is_sure):
-        if abs(late.lag - early.lag) < least:
+    for early, late in pairwise(run for run in _runs(scores(range(rows)), lags) if run.is_sure):
+        if abs(math.remainder(late.lag - early.lag, lags)) < least:
             continue
-        lags, most = [early.lag, late.lag], max(_ROWS_COMPARED)
-        before = np.array([row[lags] for row in scores(early.rows[-most:])])[::-1]
-        after = np.array([row[lags] for row in scores(late.rows[:most])])[:, ::-1]
-        sides = [side[:count].mean(axis=0) for side in (before, after) for count in _ROWS_COMPARED]
-        if all(other - _NOISE_ALLOWANCE < _MAX_LEAK * own for own, other in sides):
+        both, most = [early.lag, late.lag], max(_ROWS_COMPARED)
+        before = np.array([row[both] for row in scores(early.rows[-most:])])[::-1]
+        after = np.array([row[both] for row in scores(late.rows[:most])])[:, ::-1]
+        if _is_alone(before) and _is_alone(after):
             jumps.append((early, late))
     return jumps
 
@@ -95,13 +94,23 @@ def describe_jumps(jumps: Sequence[Jump], origin: int) -> str:
     )
 
 
-def _runs(scores: Iterable[FloatArray]) -> list[Run]:
+def _is_alone(scores: FloatArray) -> bool:
+    """Tell whether a run's own lag far outweighs another, in ``[row from the jump, own or other]``.
+
+    The nearest row may hold the jump, and so both lags.
+    """
+    return len(scores) == 1 or all(
+        scores[1 : count + 1, 1].mean() - _NOISE_ALLOWANCE < _MAX_LEAK * scores[:count, 0].mean()
+        for count in _ROWS_COMPARED
+    )
+
+
+def _runs(scores: Iterable[FloatArray], lags: int) -> list[Run]:
     """Find the runs with the highest sum of scores, less a price for each, by Viterbi's rule."""
     endings: list[tuple[int, int, float]] = []
+    totals, starts = np.zeros(lags), np.zeros(lags, int)
     for row, values in enumerate(scores):
-        if not endings:
-            totals, starts = np.zeros(len(values)), np.zeros(len(values), int)
-        else:
+        if endings:
             fresh = endings[-1][2] - _EVIDENCE
             np.copyto(starts, row, where=totals < fresh)
             np.maximum(totals, fresh, out=totals)

@@ -40,13 +40,12 @@ def timing_jumps(signal: Array, identity: Identity) -> list[Jump]:
         return origin + track.period * row + lag % HALF_FRAME
 
     jumps = []
-    for early, late in find_jumps(scores, count, least=_LEAST_JUMP):
+    for early, late in find_jumps(scores, count, 2 * HALF_FRAME, least=_LEAST_JUMP):
         first, last = position(early.rows[-1], early.lag), position(late.rows[0], late.lag)
         # The second half of the lags has the two SSS in the other order.
         halves = late.rows[0] - early.rows[-1] + late.lag // HALF_FRAME - early.lag // HALF_FRAME
         lost = (halves * track.period - (last - first)) % (2 * track.period)
-        if _LEAST_JUMP - 1 < lost < 2 * track.period - _LEAST_JUMP + 1:
-            jumps.append(Jump(max(round(first), 0), min(round(last), len(signal)), round(lost)))
+        jumps.append(Jump(max(round(first), 0), min(round(last), len(signal)), round(lost)))
     return jumps
 
 

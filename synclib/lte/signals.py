@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, reduce
-from operator import xor
+from functools import cache
 
 import numpy as np
 from scipy import fft
 
 from synclib._arrays import Array, ComplexArray, FloatArray, IntArray
-from synclib.standards import lte_pss, lte_sss
+from synclib.standards import lte_pss, lte_sss, pseudo_random_signs
 
 RATE_HZ = 1.92e6
 SYMBOL = 128
@@ -66,7 +65,7 @@ def pilots(pci: int, cp: str) -> Iterator[tuple[int, IntArray, ComplexArray]]:
     """
     for symbol, shift in ((0, 0), (len(PREFIXES[cp]) - 3, 3)):
         seeds = 1024 * (7 * np.arange(1, 21) + symbol + 1) * (2 * pci + 1) + 2 * pci
-        signs = 1.0 - 2 * _gold(seeds + (cp == "normal"))
+        signs = pseudo_random_signs(seeds + (cp == "normal"), 232)
         values = (signs[:, 208::2] + 1j * signs[:, 209::2]) / np.sqrt(2)
         yield symbol, BAND[(pci + shift) % 6 :: 6], values
 
@@ -76,18 +75,3 @@ def waveform(carriers: Array) -> ComplexArray:
     spectrum = np.zeros((*carriers.shape[:-1], SYMBOL), np.result_type(carriers, np.complex64))
     spectrum[..., CARRIERS] = carriers
     return np.asarray(fft.ifft(spectrum, norm="forward", overwrite_x=True))
-
-
-def _gold(seeds: IntArray) -> IntArray:
-    """Return the first 232 bits of section 7.2's pseudo-random sequence, as ``[seed, bit]``."""
-    first, second = _register((0, 3)) & 1, _register((0, 1, 2, 3)) & seeds[:, None]
-    return np.asarray((first + np.bitwise_count(second)) % 2)
-
-
-@cache
-def _register(taps: tuple[int, ...]) -> IntArray:
-    """Run a shift register on masks, each of which marks the seed's bits that add up to a bit."""
-    masks = [1 << bit for bit in range(31)]
-    for place in range(1_832 - 31):
-        masks.append(reduce(xor, (masks[place + tap] for tap in taps)))
-    return np.array(masks[1_600:])

@@ -9,10 +9,9 @@ from functools import cache
 
 import numpy as np
 from scipy import fft
-from scipy.signal import max_len_seq
 
 from synclib._arrays import Array, ComplexArray, FloatArray
-from synclib.standards import NR_CELLS, nr_pss, nr_sss
+from synclib.standards import NR_CELLS, nr_pss, nr_sss, pseudo_random_signs
 
 SPACINGS_HZ = (15e3, 30e3)
 SYMBOLS = 4
@@ -49,7 +48,7 @@ def pilot_grids(pci: int) -> ComplexArray:
     places = BROADCAST & (pci % 4 == CARRIERS % 4)
     for number, grid in enumerate(grids, start=1):
         seed = 2**11 * number * (pci // 4 + 1) + 2**6 * number + pci % 4
-        signs = 1.0 - 2 * _gold(seed, 2 * places.sum())
+        signs = pseudo_random_signs(seed, 2 * places.sum())
         grid[places] = (signs[0::2] + 1j * signs[1::2]) / np.sqrt(2)
     return grids
 
@@ -61,12 +60,3 @@ def modulate(grid: Array, size: int) -> ComplexArray:
     spectrum[..., np.arange(count) - count // 2] = grid
     symbols = fft.ifft(spectrum, norm="forward")
     return np.concatenate([symbols[..., size - prefix(size) :], symbols], axis=-1)
-
-
-def _gold(seed: int, count: int) -> Array:
-    """Return the first bits of the pseudo-random sequence of TS 38.211, section 5.2.1."""
-    first, second = (
-        max_len_seq(31, state=(state >> np.arange(31)) & 1, length=1_600 + count, taps=taps)[0]
-        for state, taps in ((1, [3]), (seed, [3, 2, 1]))
-    )
-    return np.asarray((first ^ second)[1_600:])

@@ -11,6 +11,7 @@ from synclib.front_end.limits import Limits
 from synclib.recording.source import Recording
 
 _BLOCK = 2**20
+_VALUES_JUDGED = 2**16
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Span:
 
     def gain_advice(self) -> list[str]:
         """Say what to do if the radio's gain looks too high or too low."""
-        sample = self.signal[:: -(-len(self.signal) // _BLOCK)]
+        sample = self.signal[:: -(-len(self.signal) // _VALUES_JUDGED)]
         parts = np.stack([sample.real, sample.imag])
         parts = parts[np.ptp(parts, axis=1) > 0]
         if not parts.size:

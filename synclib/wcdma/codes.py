@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from synclib._arrays import Array, ComplexArray, FloatArray, integer
+from synclib.sequences import shift_register
 
 CHIP_RATE_HZ = 3.84e6
 ROLLOFF = 0.22
@@ -134,21 +135,6 @@ def channelisation_code(spreading_factor: int, number: int) -> FloatArray:
 def _gold_factors() -> tuple[Array, Array]:
     """Return as much of ``x`` and ``y`` as the primary codes use, as ``[chip, I or Q]`` of ±1."""
     chips = np.add.outer(np.arange(FRAME_CHIPS + 16 * CODES), [0, 131_072])
-    x = _shift_register([1] + 17 * [0], (0, 7), chips.max() + 1)
-    y = _shift_register(18 * [1], (0, 5, 7, 10), chips.max() + 1)
+    x = shift_register([1] + 17 * [0], [7], chips.max() + 1)
+    y = shift_register(18 * [1], [5, 7, 10], chips.max() + 1)
     return (1 - 2 * x[chips]).astype(np.float32), (1 - 2 * y[chips]).astype(np.float32)
-
-
-def _shift_register(state: list[int], taps: tuple[int, ...], length: int) -> Array:
-    """Continue the bits ``x(i + degree) = Σ x(i + tap)``, modulo 2, for at least ``length``.
-
-    Squaring a binary polynomial doubles its powers. So the rule also holds with every distance
-    doubled, and each step can add twice as many bits. ``m_sequence`` would load ``scipy.signal``.
-    """
-    bits, degree = np.array(state, np.int8), len(state)
-    while len(bits) < length:
-        stride = 2 ** ((len(bits) // degree).bit_length() - 1)
-        recent, count = bits[-degree * stride :], (degree - max(taps)) * stride
-        fresh = np.bitwise_xor.reduce([recent[tap * stride :][:count] for tap in taps])
-        bits = np.append(bits, fresh)
-    return bits

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from synclib._arrays import Array, FloatArray, integer
 from synclib._process import one_thread
-from synclib.front_end import Limits, Scan, in_threads
+from synclib.front_end import Limits, Scan, close_jumps, in_threads
 from synclib.timing import search_grid_hz
 from synclib.wcdma.codes import CHIP_RATE_HZ, FRAME_SLOTS, GROUP_CODES, SYMBOL_CHIPS
 from synclib.wcdma.identity import OFFSET_BINS, Guess, Reading, guess_group, read_pilot
+from synclib.wcdma.jumps import timing_jumps
 from synclib.wcdma.paths import Paths, cancel_sync, measure_paths
 from synclib.wcdma.primary import slot_candidates
 from synclib.wcdma.track import RATE_HZ, SLOT, Track, matched_filter
@@ -140,6 +141,10 @@ def scan(
         first, inverted = search.first_cell(band.signal, grid_hz, period, max_clock_ppm)
         if inverted:
             np.conjugate(band.signal, out=band.signal)
+        jumps = timing_jumps(band.signal, first) if first.chance < chance else []
+        if jumps:
+            close_jumps(band.signal, jumps, FRAME_SLOTS * first.guess.track.period)
+            first, _ = search.first_cell(band.signal, grid_hz, period, max_clock_ppm)
         found, rejected = search.all_cells(band.signal, first)
     search.progress(1.0)
 
@@ -163,9 +168,10 @@ def scan(
         )
 
     cells = tuple(describe(reading, paths.track, paths.power) for reading, paths in found)
-    if not (rejected and rejected.score):
-        return Scan(cells, inverted, None)
-    return Scan(cells, inverted, describe(rejected, rejected.guess.track, rejected.score))
+    miss = None
+    if rejected and rejected.score:
+        miss = describe(rejected, rejected.guess.track, rejected.score)
+    return Scan(cells, inverted, miss, tuple(jump.scaled(band.step) for jump in jumps))
 
 
 @dataclass(frozen=True)
