@@ -1,7 +1,8 @@
 """Array types, and the argument checks that the signal modules share."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
@@ -15,6 +16,7 @@ IntArray = NDArray[np.integer[Any]]
 
 COMPILED_FROM = 2_048
 """With fewer values NumPy does the work, so that a small script never waits for Numba."""
+_numpy_only = False
 
 
 def _floats(name: str, values: ArrayLike) -> Array:
@@ -151,9 +153,22 @@ def is_worth_compiling(values: int, precision: np.dtype) -> bool:
 
 def can_compile() -> bool:
     """Tell whether Numba is switched on. ``NUMBA_DISABLE_JIT=1`` leaves all the work to NumPy."""
+    if _numpy_only:
+        return False
     import numba
 
     return not getattr(numba.config, "DISABLE_JIT", False)
+
+
+@contextmanager
+def numpy_only() -> Iterator[None]:
+    """Leave the work of all threads to NumPy, for a job that is done before Numba would load."""
+    global _numpy_only
+    before, _numpy_only = _numpy_only, True
+    try:
+        yield
+    finally:
+        _numpy_only = before
 
 
 def as_rows(signal: Array, precision: np.dtype) -> Array:

@@ -5,6 +5,7 @@ import json
 import math
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from synclib.recording.span import Span
 
 _FRAME_S = 10e-3
+_BRIEF_SAMPLES = 160_000
+"""NumPy scans so many in less time than Numba takes to load."""
 _QUIET_S = 2.0
 """The time between two reports of progress, and before the first."""
 _MOST_THREADS = 4
@@ -50,6 +53,7 @@ def declare(scan: argparse.ArgumentParser) -> None:
 
 def scan(options: argparse.Namespace) -> None:
     """Find the LTE, NR or W-CDMA cells in a recording."""
+    from synclib._arrays import numpy_only
     from synclib.front_end import closest_miss, is_real
     from synclib.inputs.workers import count_workers
     from synclib.recording.span import read_span
@@ -88,7 +92,8 @@ def scan(options: argparse.Namespace) -> None:
         settings |= {"centre_hz": middle_hz, "max_cfo_hz": reach_hz}
 
     pieces = whole.pieces(list(recording.breaks), package.LIMITS.min_duration_s)
-    span, result = _first_with_cells(package.scan, pieces, settings)
+    with numpy_only() if len(whole.signal) <= _BRIEF_SAMPLES else nullcontext():
+        span, result = _first_with_cells(package.scan, pieces, settings)
     cells = [_entry(cell, span.first) for cell in result.cells]
     if options.plot or options.annotate:
         for mark in _marks(standard, cells, span, result):

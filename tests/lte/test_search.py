@@ -119,6 +119,54 @@ def test_a_radios_faults_change_no_cell(rng, spoil):
     assert (cell.pci, cell.cfo_hz) == (55, pytest.approx(-7e3, abs=200))
 
 
+@pytest.mark.parametrize(
+    "gaps",
+    [{11_000: 8_192}, {30_000: 9_600}, {15_000: 16}, {20_000: 100, 45_000: 19_100}],
+    ids=["early", "half a frame", "tiny", "two"],
+)
+def test_dropped_samples_are_reported_and_move_no_frame(rng, gaps):
+    first = downlink(55, 2 * COUNT, frame_start=3_000, rng=rng)
+    second = 0.4 * downlink(301, 2 * COUNT, frame_start=7_000, duplex="TDD", rng=rng)
+    dropped = np.concatenate([start + np.arange(size) for start, size in gaps.items()])
+    result = scan(np.delete(received(rng, first, second), dropped), max_cfo_hz=15e3, **RATE)
+    assert [(cell.pci, cell.frame_start) for cell in result.cells] == [(55, 3_000), (301, 7_000)]
+    assert [jump.lost for jump in result.jumps] == pytest.approx(list(gaps.values()), abs=1)
+    assert result.jumps[0].first < min(gaps) < result.jumps[0].last
+
+
+def test_an_echo_that_takes_over_is_no_jump(rng):
+    sent, turn = downlink(55, 2 * COUNT, rng=rng), np.linspace(0, np.pi / 2, 2 * COUNT)
+    signal = received(rng, sent * np.cos(turn), np.roll(sent, 40) * np.sin(turn), snr_db=20)
+    result = scan(signal, max_cfo_hz=0, **RATE)
+    assert ([cell.pci for cell in result.cells], result.jumps) == ([55], ())
+
+
+@pytest.mark.parametrize("is_real", [False, True])
+def test_a_cell_away_from_the_middle(rng, is_real):
+    signal = resample(received(rng, downlink(142, 38_400, frame_start=3_000, rng=rng)), 153_600)
+    signal = apply_cfo(signal, 2.01e6, sample_rate_hz=7.68e6)
+    signal = signal.real if is_real else signal
+    (cell,) = scan(signal, sample_rate_hz=7.68e6, centre_hz=2e6, max_cfo_hz=15e3).cells
+    assert (cell.pci, cell.cfo_hz) == (142, pytest.approx(2.01e6, abs=100))
+    assert cell.frame_start == pytest.approx(12_000, abs=2)
+
+
+def test_a_long_span_is_searched_in_parts_by_any_number_of_workers(rng, monkeypatch):
+    monkeypatch.setattr("synclib.lte.primary.MOST_ROWS", 8)
+    sent = resample(downlink(77, 300_000, frame_start=4_000, rng=rng), 300_024)
+    late = apply_cfo(
+        resample(downlink(9, 300_000, frame_start=900, rng=rng), 300_024), 20e3, **RATE
+    )
+    sent[:80_000] = late[:200_000] = 0
+    signal, shares = received(rng, sent, late).astype("c8"), []
+    result = scan(signal, max_cfo_hz=30e3, progress=shares.append, **RATE)
+    starts = {cell.pci: cell.frame_start for cell in result.cells}
+    assert starts == pytest.approx({77: 4_000, 9: 900}, abs=1)
+    assert result.cells[0].clock_ppm == pytest.approx(80, abs=3)
+    assert (shares, shares[-1]) == (sorted(shares), 1)
+    assert scan(signal, max_cfo_hz=30e3, workers=3, overwrite=True, **RATE) == result
+
+
 def test_a_ghost_at_the_same_lag_does_not_hide_the_cell(rng):
     # Root 25 has a ghost 75 kHz from its peak and two samples away, where an echo adds to it.
     for _ in range(12):
