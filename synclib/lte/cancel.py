@@ -22,6 +22,7 @@ _FINE_PATHS = ramp(_EIGHTHS / 8).conj().T
 # A log-likelihood ratio of 3, over the 124 values that stay independent if interference repeats.
 _CLEARLY_BETTER = 3 / 124
 _MAX_CORRECTION_HZ = 2.5e3
+_MOST_STEPS = 12
 _PADDED = 192
 """An FFT of this size holds a symbol, its longest prefix and its paths."""
 
@@ -30,7 +31,7 @@ class Component:
     """One cell, or a late echo of one, that has been subtracted from ``residual`` in place."""
 
     def __init__(self, residual: Array, identity: Identity) -> None:
-        self.identity = identity
+        self.identity = replace(identity, track=centred(residual, identity))
         self.power = 0.0
         self._residual = residual
         self._removed: list[tuple[IntArray, ComplexArray]] = []
@@ -114,11 +115,7 @@ class Component:
         self._take_out(replace(self.identity.track, cfo_hz=cfo_hz))
 
     def _channels(self, track: Track) -> ComplexArray:
-        """Return the raw channel as the PSS sees it, and as the SSS does."""
-        channels = track.carriers(self._residual, [0, self.identity.layout.gap])
-        channels[0] *= PSS[track.sector].conj().astype(channels.dtype)
-        channels[1] *= self.identity.sent(channels.shape[1]).astype(channels.dtype)
-        return channels
+        return _channels(self._residual, self.identity, track)
 
     def _coarse_offset_hz(self) -> float:
         """Find the offset that leaves the most of each symbol on its own carriers."""
@@ -169,6 +166,27 @@ class Component:
             inside = (places >= 0) & (places < len(self._residual))
             pieces.append((places[inside], (values * track.rotor(span - lead))[inside]))
         return pieces
+
+
+def centred(signal: Array, identity: Identity) -> Track:
+    """Move a reading's track onto the strongest path.
+
+    A strong cell scores as well along a line that only crosses its own, so that may take steps.
+    """
+    track = identity.track
+    for _ in range(_MOST_STEPS):
+        before, track = track, _fine_timing(track, _channels(signal, identity, track))
+        if abs(track.positions(len(signal)) - before.positions(len(signal))).max() < 0.5:
+            break
+    return track
+
+
+def _channels(signal: Array, identity: Identity, track: Track) -> ComplexArray:
+    """Return the raw channel along a track as the PSS sees it, and as the SSS does."""
+    channels = track.carriers(signal, [0, identity.layout.gap])
+    channels[0] *= PSS[track.sector].conj().astype(channels.dtype)
+    channels[1] *= identity.sent(channels.shape[1]).astype(channels.dtype)
+    return channels
 
 
 @contextmanager

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from synclib._arrays import Array, FloatArray
 from synclib.front_end import Jump, close_jumps
 from synclib.lte import primary, secondary
-from synclib.lte.cancel import Component
+from synclib.lte.cancel import Component, centred
 from synclib.lte.jumps import timing_jumps
 from synclib.lte.secondary import Identity, equalise, identify_each
 from synclib.lte.signals import HALF_FRAME, PSS, SYMBOL
@@ -109,8 +110,9 @@ class Rounds:
     def _closes_jumps(self, readings: Sequence[Identity]) -> bool:
         if self.jumps or not self._passing(readings):
             return False
-        self.jumps = timing_jumps(self.residual, readings[0])
-        close_jumps(self.residual, self.jumps, 2 * readings[0].track.period)
+        track = centred(self.residual, readings[0])
+        self.jumps = timing_jumps(self.residual, replace(readings[0], track=track))
+        close_jumps(self.residual, self.jumps, 2 * track.period)
         return bool(self.jumps)
 
     def _take_cells(self, rows: range, surface: FloatArray, readings: list[Identity]) -> None:
