@@ -3,14 +3,14 @@
 import json
 import os
 from collections.abc import Iterable
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from synclib._scratch import replacing
 from synclib.errors import InputError, located
 from synclib.inputs.text import read_text
 from synclib.recording.captures import start_of
-from synclib.recording.destinations import check_file, is_same_file, replacing
+from synclib.recording.destinations import check_file, is_same_file
 from synclib.recording.marks import Mark
 from synclib.recording.sigmf_files import MAX_METADATA_BYTES, parse_metadata
 from synclib.recording.source import Recording
@@ -27,13 +27,13 @@ _RECORDER = "synclib"
 def describe(recording: Recording) -> Fields:
     """Return a copy of a recording's SigMF metadata, or make it from what is known."""
     made = {"core:recorder": _RECORDER, "core:description": f"Samples of {recording.path.name}"}
-    fields: Fields = deepcopy(dict(recording.metadata)) or made
+    fields: Fields = dict(recording.metadata) or made
     fields["core:datatype"] = recording.sample_type or float_type(recording)
     fields["core:sample_rate"] = recording.known_rate_hz()
     fields.setdefault("core:version", _SIGMF_VERSION)
     if recording.sample_type and recording.channels > 1:
         fields.setdefault("core:num_channels", recording.channels)
-    captures = deepcopy(list(recording.captures)) or [{START: recording.first_index}]
+    captures = [dict(capture) for capture in recording.captures] or [{START: recording.first_index}]
     if recording.frequency_hz is not None:
         captures[0].setdefault("core:frequency", recording.frequency_hz)
     return {"global": fields, "captures": captures, "annotations": list(recording.annotations)}
@@ -116,7 +116,7 @@ class Annotations:
             )
         elif self._samples:
             self._link(self._samples, document)
-        write_metadata(self.path.resolve(), document)
+        write_metadata(self.path, document)
 
     def _document(self) -> Fields:
         """Return the metadata to add to: the file's own if it exists, or else the recording's."""

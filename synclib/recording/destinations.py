@@ -1,10 +1,8 @@
-"""Check where a result will go before the work starts, and write it whole or not at all."""
+"""Check where a result will go before the work starts."""
 
 import os
-import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 from synclib.errors import InputError
@@ -40,15 +38,3 @@ def check_file(path: Path, inputs: Iterable[Path | None]) -> None:
             raise InputError(f"cannot write {path}: it is read-only")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a draft to write, which takes the place of ``path`` only if all goes well."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".synclib-", dir=path.parent) as folder:
-        draft = Path(folder, path.name)
-        yield draft
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)

@@ -1,6 +1,7 @@
 """Draw marks on a recording's spectrogram, below the score over time."""
 
 import logging
+import os
 import textwrap
 import warnings
 from collections.abc import Iterable
@@ -10,8 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from synclib._arrays import Array, ComplexArray
+from synclib._scratch import replacing
 from synclib.errors import InputError
-from synclib.recording.destinations import check_file, replacing
+from synclib.recording.destinations import check_file
 from synclib.recording.marks import Mark
 from synclib.recording.overview import COLUMNS, Columns, Spectrogram
 from synclib.recording.source import Recording
@@ -44,6 +46,8 @@ class Plot:
         if path.suffix.lower() not in SUFFIXES:
             raise InputError(f"a plot needs a name that ends in {', '.join(SUFFIXES)}, not {path}")
         check_file(path, [recording.path, recording.data_path, *inputs])
+        if (target := Path(os.path.realpath(path))).suffix.lower() != path.suffix.lower():
+            raise InputError(f"{path} is a link to {target}, which is not overwritten")
         self.path, self._recording, self._first = path, recording, first
         self._rate_hz, self._count = recording.known_rate_hz(), 0
         # Time and frequency get about the same number of cells.
@@ -80,7 +84,7 @@ class Plot:
         with style.context(["default", {"text.parse_math": False}]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             with replacing(self.path) as draft:
-                self.figure(title, threshold).savefig(draft, dpi=150)
+                self.figure(title, threshold).savefig(draft, format=self.path.suffix[1:], dpi=150)
 
     def figure(self, title: str, threshold: float | None = None) -> "Figure":
         """Draw the picture. ``threshold`` is the score to pass in white noise."""
@@ -110,7 +114,7 @@ class Plot:
         used = np.flatnonzero(self._scores.counts)
         starts = self._first + (used + 0.5) * self._scores.width - 0.5
         scores = self._scores.values[used]
-        axes.plot(starts / self._rate_hz, scores, color="#0072B2", lw=0.8, label="Best score")
+        axes.plot(starts / self._rate_hz, scores, color="#0072B2", lw=0.8, label="Coarse score")
         axes.axhline(threshold, color="0.2", lw=0.9, ls="--", label="Threshold in white noise")
         if scored := [mark for mark in self._marks if mark.score is not None]:
             times_s = [mark.start / self._rate_hz for mark in scored]
