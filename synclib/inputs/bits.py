@@ -24,16 +24,19 @@ def looks_like_bits(text: str) -> bool:
     return groups[0].startswith(("0x", "0b")) or all(map(_WORD.fullmatch, groups))
 
 
-def read_bits(name: str, text: str) -> NDArray[np.int64]:
+def read_bits(name: str, text: str, *, lsb_first: bool = False) -> NDArray[np.int64]:
     """Read a word as an array of 0 and 1, with its most significant bit first.
 
     Each hex digit gives four bits, and leading zeros count. A text of only 0 and 1 is binary, so
     the byte 10 in hex must be written ``0x10``. A prefix holds for the groups that follow it.
+    With ``lsb_first``, each group is read from its least significant bit.
 
     >>> read_bits("word", "0x2D").tolist()
     [0, 0, 1, 0, 1, 1, 0, 1]
     >>> [len(read_bits("word", text)) for text in ("1010 1010", "D3 91", "0xAA,0xAA", "0b101")]
     [8, 16, 16, 3]
+    >>> read_bits("word", "0x1 0x3", lsb_first=True).tolist()
+    [1, 0, 0, 0, 1, 1, 0, 0]
     """
     if not isinstance(text, str):
         raise InputError(
@@ -54,7 +57,7 @@ def read_bits(name: str, text: str) -> NDArray[np.int64]:
                 f"{name} must be bits such as 10110, or hex such as 0x2DD4, but {quoted(group)} "
                 f"is not {'binary' if width == 1 else 'hex'}"
             )
-        bits.append(f"{int(digits, 2**width):0{width * len(digits)}b}")
+        bits.append(f"{int(digits, 2**width):0{width * len(digits)}b}"[:: -1 if lsb_first else 1])
     if (count := sum(map(len, bits))) > MAX_BITS:
         raise InputError(f"{name} has {count:,} bits, and the limit is {MAX_BITS:,}")
     return np.array(list("".join(bits)), np.int64)

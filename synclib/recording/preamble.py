@@ -1,17 +1,23 @@
-"""A preamble from a file, made ready for a search of a recording."""
+"""A preamble from a file or from symbols, made ready for a search of a recording."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+from scipy import fft
 
-from synclib._arrays import ComplexArray
+from synclib._arrays import Array, ComplexArray
 from synclib.errors import InputError
+from synclib.front_end.tuner import band_in_time
 from synclib.inputs.numbers import read_hertz
 from synclib.recording.sequence_file import MAX_SAMPLES, MIN_SAMPLES, read_sequence
+from synclib.waveforms import Modulation
 
 MAX_CFO_FIELD = "synclib:max_cfo_hz"
+_USUAL_MAX_CFO_HZ = 150e3
+_USUAL_MAX_TURNS = 250  # Of the carrier over one word. It bounds the work for a slow word.
 
 
 @dataclass(frozen=True)
@@ -20,8 +26,8 @@ class Preamble:
 
     values: ComplexArray
     max_cfo_hz: float
-    """The range that its file asks for, or else a tenth of its sample rate, up to 150 kHz."""
-    notes: tuple[str, ...]
+    """The range of offsets to search, unless the user gives one."""
+    notes: tuple[str, ...] = ()
 
 
 def read_preamble(path: Path, sample_rate_hz: float, own_rate_hz: float | None) -> Preamble:
@@ -33,25 +39,55 @@ def read_preamble(path: Path, sample_rate_hz: float, own_rate_hz: float | None) 
         raise InputError(f"{path} cannot have a sample rate of {own_rate_hz:g}")
     values, notes, ratio = saved.values, saved.notes, sample_rate_hz / own_rate_hz
     if abs(ratio - 1) * len(values) > 0.01:
-        count = round(len(values) * ratio)
-        if not MIN_SAMPLES <= count <= MAX_SAMPLES:
-            raise InputError(
-                f"at the recording's rate {path} would have {count:,} samples, and a sequence must "
-                f"have {MIN_SAMPLES} to {MAX_SAMPLES:,}. Check both rates"
-            )
+        count = _checked_count(path, len(values) * ratio)
         values = _resample(values, ratio)[:count]
         notes += (f"{path} is resampled from {own_rate_hz:,.10g} to {sample_rate_hz:,.10g} Hz",)
-    usual_hz = min(min(sample_rate_hz, own_rate_hz) / 10, 150e3)
+    usual_hz = min(min(sample_rate_hz, own_rate_hz) / 10, _USUAL_MAX_CFO_HZ)
     max_cfo_hz = read_hertz(
         f"{MAX_CFO_FIELD} in {path}", saved.metadata.get(MAX_CFO_FIELD, usual_hz)
     )
     return Preamble(values, max_cfo_hz, notes)
 
 
-def _resample(values: ComplexArray, ratio: float) -> ComplexArray:
-    from scipy.signal import resample_poly
+def modulated_preamble(
+    symbols: Array, modulation: Modulation, symbol_rate_hz: float, sample_rate_hz: float
+) -> Preamble:
+    """Modulate symbols at any rate. Sample 0 is where the first symbol's interval begins.
 
-    fraction = Fraction(ratio).limit_denominator(
-        max(10_000, 4 * len(values)) // max(1, int(ratio)) + 1
-    )
-    return np.asarray(resample_poly(values, fraction.numerator, fraction.denominator))
+    The rates take the place of the ``modulation``'s own samples per symbol.
+
+    >>> word = modulated_preamble(np.array([1, -1, 1]), Modulation("ook"), 400, 1_000)
+    >>> (abs(word.values) > 0.7).astype(int)
+    array([1, 1, 1, 0, 0, 1, 1, 1])
+    """
+    step = sample_rate_hz / symbol_rate_hz
+    count = _checked_count("the preamble", len(symbols) * step)
+    if abs(step - round(step)) * len(symbols) < 0.01:
+        values = replace(modulation, samples_per_symbol=round(step)).waveform(symbols)
+    else:
+        # An even number of samples puts each pulse's peak in the very middle of its interval.
+        fine_step = 2 * max(16, math.ceil(2 * step))
+        fine = replace(modulation, samples_per_symbol=fine_step).waveform(symbols)
+        values = np.interp(np.arange(count) * fine_step / step, np.arange(len(fine)), fine)
+    usual_hz = min(sample_rate_hz / 10, _USUAL_MAX_CFO_HZ)
+    return Preamble(values, min(usual_hz, _USUAL_MAX_TURNS * sample_rate_hz / count))
+
+
+def _checked_count(name: object, samples: float) -> int:
+    if not MIN_SAMPLES <= (count := round(min(samples, 1e18))) <= MAX_SAMPLES:
+        raise InputError(
+            f"at the recording's rate {name} would have {count:,} samples, and a sequence must "
+            f"have {MIN_SAMPLES} to {MAX_SAMPLES:,}. Check both rates"
+        )
+    return count
+
+
+def _resample(values: ComplexArray, ratio: float) -> ComplexArray:
+    """Interpolate with an ideal filter, since a chirp or a code fills its band to the very edge."""
+    # The fraction's error moves the last sample by under an eighth of a sample.
+    fraction = Fraction(ratio).limit_denominator(max(4 * len(values), int(2**16 / max(ratio, 1))))
+    # The padding keeps each end from wrapping round to the other.
+    multiple = math.ceil(3 * len(values) / fraction.denominator)
+    spectrum = fft.fft(values, multiple * fraction.denominator)
+    resampled = band_in_time(spectrum, 0, np.ones(multiple * fraction.numerator))
+    return resampled if values.imag.any() else resampled.real.astype(complex)
