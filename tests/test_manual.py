@@ -1,9 +1,11 @@
 """Run the examples of the README and the manual. Those with ``>>>`` run as doctests."""
 
+import io
 import re
 import runpy
 import shlex
 import shutil
+import sys
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -72,6 +74,19 @@ def test_a_command(cli, readers_folder, monkeypatch, request, words):
         assert Path(stdout.strip()).is_file()
     else:
         assert {"params": "snr_db", "scan": "301", "find": "700"}[words[0]] in stdout
+
+
+def test_the_command_that_goes_from_a_recorder_to_a_plot(cli, readers_folder, monkeypatch, rng):
+    (line,) = (line for line in LINES if "| synclib find" in line and "--plot" in line)
+    bits = np.repeat([int(bit) for bit in f"{0xAAAAD391D391:b}"], 625)[::24]
+    packet = np.pad(np.exp(2j * np.pi * 0.02 * np.cumsum(2 * bits - 1)), 7_000)
+    signal = packet + synclib.complex_noise(packet.shape, power=0.1, rng=rng)
+    recorded = (127.5 + 40 * signal.view(float)).astype("u1").tobytes()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(recorded)))
+    status, stdout, stderr = cli(*shlex.split(line.split("| synclib")[1]))
+    assert status == 0, stderr
+    assert [int(row.split()[0]) for row in stdout.splitlines()[1:]] == pytest.approx([7_000], abs=2)
+    assert Path("found.png").is_file()
 
 
 def test_every_make_target_in_the_manual_exists():

@@ -1,0 +1,95 @@
+"""What ``find`` shows while it runs: each detection, and how far it has got."""
+
+import json
+import math
+import sys
+import time
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from synclib.cli.recordings import rounded
+from synclib.cli.terminal import progress, row
+
+if TYPE_CHECKING:
+    from synclib.stream import Occurrence
+
+_HEADER = ("       Start", "    Time (s)", "Offset (Hz)", "Score", "SNR (dB)", "Repeats")
+_REDRAW_S, _LOG_S = 0.25, 2.0
+_BRIEF_SAMPLES = 2**20
+
+
+def fields_of(occurrence: "Occurrence") -> dict[str, Any]:
+    """Return an occurrence for JSON, which has null for a value that is not known."""
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in rounded(asdict(occurrence)).items()
+    }
+
+
+class Detections:
+    """Print each detection as a whole line, at once. Memory does not grow with their number."""
+
+    def __init__(self, rate_hz: float, *, as_json: bool, has_repeats: bool) -> None:
+        self._rate_hz, self._as_json = rate_hz, as_json
+        self._header = _HEADER if has_repeats else _HEADER[:-1]
+        self.count = 0
+        self.lowest_threshold, self.highest_threshold = math.inf, -math.inf
+
+    def add(self, found: "Occurrence", threshold: float) -> None:
+        """Print a detection, which had to pass ``threshold``."""
+        self.count += 1
+        self.lowest_threshold = min(self.lowest_threshold, threshold)
+        self.highest_threshold = max(self.highest_threshold, threshold)
+        if self._as_json:  # The comma leads, since nobody knows yet if another will follow.
+            lead = "  , " if self.count > 1 else '{\n  "detections": [\n    '
+            print(lead + json.dumps(fields_of(found)), flush=True)
+        else:
+            if self.count == 1:
+                print("  ".join(self._header))
+            place = found.start, f"{found.start / self._rate_hz:.6f}", f"{found.cfo_hz:+.1f}"
+            snr = "-" if math.isnan(found.snr_db) else f"{found.snr_db:.1f}"
+            cells = [*place, f"{found.score:.3f}", snr, found.repeats]
+            print(row(cells[: len(self._header)], self._header), flush=True)
+
+    def close(self, fields: dict[str, Any]) -> None:
+        """End the JSON document with some more fields."""
+        if self._as_json:
+            lead = "  ]," if self.count else '{\n  "detections": [],'
+            print(lead + json.dumps(fields, indent=2)[1:], flush=True)
+
+
+class Progress:
+    """One line that is redrawn on a terminal. A log gets a line every two seconds, for files only.
+
+    ``total`` is the number of samples to search, or ``None`` for a stream.
+    """
+
+    def __init__(self, total: int | None, rate_hz: float) -> None:
+        self._total, self._rate_hz = total, rate_hz
+        self._is_terminal, self._log = sys.stderr.isatty(), progress()
+        self._began = self._last = time.monotonic()
+        self._width = 0
+
+    def show(self, done: int) -> None:
+        """Report that so many samples have been read, unless the last report is recent."""
+        now, total = time.monotonic(), self._total
+        if not self._is_terminal:
+            if total and (now - self._last > _LOG_S or done == total > _BRIEF_SAMPLES):
+                self._log(f"{100 * done // total:3d}% of {total:,} samples")
+                self._last = now
+        elif now - self._last > _REDRAW_S:
+            elapsed_s, signal_s = now - self._began, done / self._rate_hz
+            text = f"{signal_s:,.1f} s read, at {signal_s / elapsed_s:,.2f} times real time"
+            if total:
+                left_s = elapsed_s * (total - done) / done
+                text = f"{100 * done // total:3d}%: {text}, {left_s:,.0f} s left"
+            sys.stderr.write(f"\r{text:{self._width}}")
+            sys.stderr.flush()
+            self._last, self._width = now, max(self._width, len(text))
+
+    def clear(self) -> None:
+        """Take the line away, so that other text can be printed."""
+        if self._width:
+            sys.stderr.write(f"\r{'':{self._width}}\r")
+            sys.stderr.flush()
+            self._width = 0

@@ -1,0 +1,117 @@
+"""The receiver that ``find`` runs: a ``Finder`` as the options describe it, or a winner's file."""
+
+import argparse
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from synclib._arrays import ComplexArray
+from synclib.cli.preambles import WORD_OPTIONS, make_preamble, preamble_path, refuse
+from synclib.cli.recordings import hertz, number
+from synclib.errors import InputError
+from synclib.inputs.numbers import read_seconds
+from synclib.inputs.workers import count_workers
+from synclib.stream import Finder, Occurrence
+
+if TYPE_CHECKING:
+    from synclib.modem import Receiver
+
+_FALSE_ALARM_RATE = 1e-4
+_HIGH_THRESHOLD = 0.9
+_FINDER_OPTIONS = ("preamble_rate", "centre", "max_cfo", "period", "false_alarm_rate", "threshold")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A receiver, and what a report says about it."""
+
+    receiver: "Finder | Receiver"
+    search: Callable[..., Iterator[Occurrence]]
+    preamble: ComplexArray
+    max_cfo_hz: float
+    false_alarm_rate: float | None
+    """For each second. It is ``None`` if the threshold is not set by one."""
+    advice: str
+    """What to check if nothing is found."""
+    centre_hz: float = 0.0
+    period_s: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+def make_plan(
+    options: argparse.Namespace, rate_hz: float, check_length: Callable[[int], None]
+) -> Plan:
+    """Make the receiver for a recording's rate. ``check_length`` may refuse the preamble first."""
+    if (path := preamble_path(options)) and _holds_receiver(path):
+        return _load_winner(options, path, rate_hz)
+    rate, threshold = options.false_alarm_rate, options.threshold
+    false_alarm_rate = _FALSE_ALARM_RATE if rate is None else number("--false-alarm-rate", rate)
+    threshold = None if threshold is None else number("--threshold", threshold)
+    centre_hz = hertz("--centre", options.centre) or 0.0
+    period_s = None if options.period is None else read_seconds("--period", options.period)
+    max_cfo_hz = hertz("--max-cfo", options.max_cfo)
+    preamble = make_preamble(options, rate_hz)
+    check_length(len(preamble.values))
+    max_cfo_hz = preamble.max_cfo_hz if max_cfo_hz is None else max_cfo_hz
+    finder = Finder(
+        preamble.values,
+        sample_rate_hz=rate_hz,
+        max_cfo_hz=max_cfo_hz,
+        false_alarm_rate=false_alarm_rate,
+        threshold=threshold,
+        centre_hz=centre_hz,
+        period_s=period_s,
+    )
+    notes = preamble.notes
+    if (level := finder.threshold) > _HIGH_THRESHOLD and threshold is None:
+        notes += (f"a preamble this short must score {level:.3f} to stand out from noise",)
+    check = (
+        "Check --symbol-rate, the modulation and the order of the bits"
+        if options.modulation
+        else "Check that the preamble has the recording's sample rate, or give --preamble-rate"
+    )
+    return Plan(
+        finder,
+        partial(finder.search, workers=count_workers()),
+        preamble.values,
+        max_cfo_hz,
+        false_alarm_rate if threshold is None else None,
+        f"{check}. Try a wider --max-cfo, and --plot to see where the signal is.",
+        centre_hz,
+        period_s,
+        notes,
+    )
+
+
+def _holds_receiver(path: Path) -> bool:
+    """Tell a receiver's JSON object from a sequence, which is a JSON array."""
+    if path.suffix.lower() != ".json" or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        opening = file.read(4_096)
+    return b"{" in opening.split(b"[")[0]
+
+
+def _load_winner(options: argparse.Namespace, path: Path, rate_hz: float) -> Plan:
+    from synclib.modem import load_receiver
+
+    receiver = load_receiver(path)
+    otherwise = f"give {path.with_suffix('.sigmf-meta')} as the preamble"
+    reason = f"would change the receiver in {path}. To search in another way, {otherwise}"
+    refuse(options, _FINDER_OPTIONS + WORD_OPTIONS, reason)
+    if not math.isclose(receiver.sample_rate_hz, rate_hz, rel_tol=1e-6):
+        raise InputError(
+            f"the receiver in {path} takes {receiver.sample_rate_hz:,.10g} samples a second, and "
+            f"the recording has {rate_hz:,.10g}. To search at that rate, {otherwise}"
+        )
+    return Plan(
+        receiver,
+        receiver.search,
+        receiver.preamble,
+        receiver.max_cfo_hz,
+        receiver.false_alarm_rate,
+        f"To search more widely, {otherwise}.",
+    )
