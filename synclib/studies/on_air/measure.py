@@ -42,7 +42,7 @@ class View:
     """Samples of the file for each of these."""
 
     @classmethod
-    def of(cls, span: Span, result: Scan, max_cfo_hz: float) -> "View":
+    def of(cls, span: Span, result: Scan[Cell], max_cfo_hz: float) -> "View":
         """Prepare the span that gave ``result``."""
         band = prepare(normalised("signal", span.signal), span.sample_rate_hz, max_cfo_hz)
         signal = band.signal.astype(complex)
