@@ -83,6 +83,12 @@ def test_every_listed_claim_is_in_the_ledger(shared, chapter):
     assert listed <= {claim["id"] for claim in claims}
 
 
+@pytest.mark.parametrize("chapter", CHAPTERS[1:6])
+def test_a_source_chapter_links_to_its_measurement_on_a_real_signal(chapter):
+    cells = records.read_notebook(sources.notebook_path(chapter)).cells
+    assert any("](on_air.ipynb#" in cell.source for cell in cells if cell.cell_type == "markdown")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "right", "wrong", "complaint"),
