@@ -103,6 +103,23 @@ def test_a_period_finds_a_beacon_below_the_noise(report, rng):
     assert (found["start"], found["repeats"]) == (300, 100)
 
 
+def test_a_period_that_leaves_nothing_to_add_up_gets_a_warning(report):
+    assert report(FIND, "--period", "1")["warnings"] == [
+        "a --period of 1 s does not fit twice in 0.02 s"
+    ]
+
+
+def test_a_real_recording_is_annotated_and_cut_as_real(report, rng):
+    tone = apply_cfo(np.pad(np.repeat(WORD[:64], 16), 2_000), 200e3, sample_rate_hz=1e6)
+    np.save("word.npy", np.repeat(WORD[:64], 16).conj())
+    np.save("sound.npy", tone.real + 0.1 * rng.standard_normal(len(tone)))
+    report(f"find sound.npy {OPTIONS} --centre -200k --extract bursts")
+    ((_, burst),) = bursts_in("bursts")
+    (box,) = burst.get_annotations()
+    assert burst.get_global_field("core:datatype") == "rf32_le"
+    assert box["core:freq_lower_edge"] < 200e3 < box["core:freq_upper_edge"]
+
+
 @pytest.mark.parametrize(
     ("word", "flags"),
     [

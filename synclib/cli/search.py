@@ -143,8 +143,11 @@ class Search:
         )
         sign = -1 if self._options.invert else 1
         low_hz, high_hz = sorted(sign * (found.cfo_hz + edge_hz) for edge_hz in self._band_hz)
+        if self._recording.is_real and low_hz + high_hz < 0:  # Viewers show only the upper half.
+            low_hz, high_hz = -high_hz, -low_hz
         comment = f"score {found.score:.3f}, offset {found.cfo_hz:+.1f} Hz"
         comment += "" if math.isnan(found.snr_db) else f", SNR {found.snr_db:.1f} dB"
+        comment += f", {found.repeats:,} repeats" if found.repeats > 1 else ""
         length = len(self._plan.preamble)
         mark = Mark(
             found.start, length, low_hz, high_hz, self._label, comment, found.score, threshold
@@ -172,6 +175,8 @@ class Search:
                 f"a match fits far better at {beyond_hz:+,.0f} Hz, outside the search, and casts "
                 "ghosts into it. Try a wider --max-cfo, or --centre"
             )
+        if plan.period_s and (span_s := self._done / self._rate_hz) < 2 * plan.period_s:
+            self._warn(f"a --period of {plan.period_s:g} s does not fit twice in {span_s:.4g} s")
         is_symmetric = self._is_own_mirror or self._recording.is_real
         opening = self._opening[: self._done]
         if not (self._detections.count or mirrored or is_symmetric) and np.isfinite(opening).all():
