@@ -54,7 +54,8 @@ def _show_picture(figure: Figure, name: str, caption: str, alt: str, drawn: dict
     record = _named(name, caption) | {"alt": " ".join(alt.split())} | drawn
     picture = io.BytesIO()
     figure.set_dpi(DPI)  # savefig gives the same picture, but draws it twice.
-    FigureCanvasAgg(figure).print_png(picture, metadata={"Software": None})
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.print_png(picture, metadata={"Software": None})
     image = base64.b64encode(picture.getvalue()).decode()
     data = {"image/png": image, "text/plain": record["caption"], records.FIGURE: record}
     # The layout depends on the fonts, so it goes in the metadata, which nbval does not compare.
