@@ -48,8 +48,10 @@ refresh: book
 	cp _build/notebooks/*.ipynb _build/claims.json chapters/
 	cp _build/html/_images/moving_peak.png docs/moving_peak.png
 
+# RECORDINGS is the folder of public recordings, and AGAINST another checkout to compare with.
 bench: $(READY)
 	$(BIN)/python benchmarks/correlators.py
+	$(BIN)/python benchmarks/recordings.py $(RECORDINGS) $(if $(AGAINST),--against $(AGAINST))
 	$(BIN)/python benchmarks/trials.py
 	$(BIN)/python benchmarks/receivers.py
 	$(BIN)/python benchmarks/network.py

@@ -9,7 +9,6 @@ from scipy.signal import oaconvolve
 from timing import figures, race, report
 
 import synclib
-from synclib import lte
 from synclib._process import one_thread
 from synclib.lte import primary
 from synclib.lte.downlink import downlink
@@ -87,8 +86,8 @@ def golay(signal: np.ndarray, rounds: int) -> list[str]:
     return row(f"`golay_correlate`, {len(signal) >> 20}M samples", race(*rivals, rounds=rounds))
 
 
-def cell_search(milliseconds: int, rounds: int) -> tuple[list[str], list[str]]:
-    """Time the PSS stage as `scan` calls it, and the whole scan of noise and of one cell."""
+def pss_stage(milliseconds: int, rounds: int) -> list[str]:
+    """Time the PSS stage as `scan` calls it."""
     silence = noise(milliseconds * 1_920)
     sent = downlink(301, len(silence), frame_start=5_000, rng=RNG)
     signal = (synclib.apply_cfo(sent, -41e3, sample_rate_hz=RATE_HZ) + 0.3 * silence).astype("c8")
@@ -101,33 +100,23 @@ def cell_search(milliseconds: int, rounds: int) -> tuple[list[str], list[str]]:
         for taps in filters:
             oaconvolve(signal, taps, "valid")
 
-    def scan(samples: np.ndarray, expected: list[int]) -> None:
-        cells = lte.scan(samples, sample_rate_hz=RATE_HZ).cells
-        np.testing.assert_equal([cell.pci for cell in cells], expected)
-
     times = race(
         baseline,
         lambda: primary.pss_surface(signal, primary.REPLICAS, grid_hz, 125, range(HALF_FRAME)),
-        lambda: scan(silence, []),
-        lambda: scan(signal, [301]),
         rounds=rounds,
     )
-    whole = [f"{figures(1e3 * t)} ({1e3 * t / milliseconds:.1f}× real time)" for t in times[2:]]
-    return row(f"PSS stage, {milliseconds} ms", times), [str(milliseconds), *whole]
+    return row(f"PSS stage, {milliseconds} ms", times)
 
 
 def main() -> None:
-    """Print both tables, at the stated sizes and at ten times those."""
-    rows, scans = [], []
+    """Print the table, at the stated sizes and at ten times those."""
+    rows = []
     with one_thread:
         for scale, rounds in ((1, 9), (10, 2)):
             signal = np.tile(noise(SAMPLES), scale)
             rows += [correlation(signal, length, rounds) for length in (128, 2_048)]
-            stage, whole = cell_search(80 * scale, rounds)
-            rows += [golay(signal, rounds), stage]
-            scans.append(whole)
+            rows += [golay(signal, rounds), pss_stage(80 * scale, rounds)]
     report("Correlators", ["Work", "Baseline (ms)", "Ours (ms)", "Gain", "liquid-dsp (ms)"], rows)
-    report("The whole scan", ["Span (ms)", "Noise (ms)", "One cell (ms)"], scans)
 
 
 if __name__ == "__main__":

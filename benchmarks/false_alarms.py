@@ -1,4 +1,4 @@
-"""Count the false alarms of ``scan`` and ``find``, for docs/recordings.md. It takes ten minutes."""
+"""Count the false alarms of ``scan`` and ``find``, for docs/scan.md. It takes five minutes."""
 
 import numpy as np
 from scipy.signal import firwin, lfilter, resample
@@ -15,8 +15,8 @@ RATE = {"sample_rate_hz": 1.92e6}
 SAMPLES = 38_400
 
 
-def false_chance(strong: bool, rng: np.random.Generator) -> float:
-    """Return the lowest stated rate at which one scan reports a cell that was not sent."""
+def false_chance(strong: bool, rng: np.random.Generator) -> tuple[float, bool]:
+    """Return the lowest stated rate at which a scan reports a false cell, and if it saw a jump."""
     signal, pci = synclib.complex_noise((SAMPLES,), power=1, rng=rng), int(rng.integers(504))
     if strong:
         duplex, cp = rng.choice(["FDD", "TDD"]), rng.choice(["normal", "extended"])
@@ -26,13 +26,15 @@ def false_chance(strong: bool, rng: np.random.Generator) -> float:
         sent = synclib.fade(sent, channel, doppler_hz=doppler_hz, rng=rng, **RATE)
         sent = synclib.apply_cfo(sent, rng.uniform(-150e3, 150e3), **RATE)
         signal += sent * 10 ** (rng.uniform(20, 60) / 20)
-    cells = lte.scan(signal.astype("c8"), false_alarm_rate=STATED[-1], **RATE).cells
-    return min((each.chance for each in cells if not strong or each.pci != pci), default=1)
+    result = lte.scan(signal.astype("c8"), false_alarm_rate=STATED[-1], **RATE)
+    chances = [cell.chance for cell in result.cells if not strong or cell.pci != pci]
+    return min(chances, default=1), bool(result.jumps)
 
 
 def scan_trial(strong: bool, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Scan noise, with or without one strong cell."""
-    return {"false": np.array([false_chance(strong, rng) < STATED for _ in range(count)])}
+    chances, jumps = zip(*(false_chance(strong, rng) for _ in range(count)), strict=True)
+    return {"false": np.less.outer(chances, STATED), "jump": np.array(jumps)}
 
 
 def find_trial(kind: str, count: int, rng: np.random.Generator) -> dict[str, list[int]]:
@@ -47,9 +49,11 @@ def find_trial(kind: str, count: int, rng: np.random.Generator) -> dict[str, lis
 
 def main() -> None:
     """Print both tables."""
-    rates = simulate(scan_trial, [False, True], trials=1_000, seed=1, chunk=20)["false"]
+    scans = simulate(scan_trial, [False, True], trials=1_000, seed=1, chunk=20)
+    rates = scans["false"]
     rows = [[f"{p:g}", str(rates[0, i]), str(rates[1, i])] for i, p in enumerate(STATED)]
     print(markdown_table(["Stated", "Noise", "One strong cell"], rows))
+    print(f"scan, false jumps of a strong cell: {scans['jump'][1]}")
     kinds = ["white", "narrow"]
     counts = simulate(find_trial, kinds, trials=100, seed=1, chunk=2)["false"]
     for index, kind in enumerate(kinds):

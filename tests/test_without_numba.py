@@ -58,8 +58,8 @@ def test_the_core_gives_the_same_results(tmp_path):
 
 @pytest.mark.parametrize("command", ["find", "scan"])
 def test_the_commands_give_the_same_results(cli, rng, tmp_path, command):
-    signal = downlink(301, 170_000, frame_start=5_000, rng=rng)
-    signal += 0.7 * downlink(17, 170_000, frame_start=900, rng=rng)
+    signal = downlink(301, 110_000, frame_start=5_000, rng=rng)
+    signal += 0.7 * downlink(17, 110_000, frame_start=900, rng=rng)
     signal = synclib.apply_cfo(signal, 12e3, sample_rate_hz=1.92e6)
     signal += synclib.complex_noise(signal.shape, power=0.1, rng=rng)
     signal.astype("c8").tofile(path := tmp_path / "cells.cf32")

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from synclib.recording.span import Span
 
 _FRAME_S = 10e-3
-_BRIEF_SAMPLES = 160_000
+_BRIEF_SAMPLES = 100_000
 """NumPy scans so many in less time than Numba takes to load."""
 _QUIET_S = 2.0
 """The time between two reports of progress, and before the first."""
