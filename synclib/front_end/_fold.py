@@ -11,8 +11,8 @@ from synclib._kernels.simd import VECTOR_BYTES, larger, load, store
 def run_steps(
     scores: Array, weights: Array, steps: IntArray, block: int, values: Array, best: Array
 ) -> None:
-    """Run a plan on each ``block`` of lags. A step overruns by up to a vector."""
-    lanes, margins = VECTOR_BYTES // values.itemsize, scores.shape[1] - len(best)
+    """Run a plan on each ``block`` of lags."""
+    margins = scores.shape[1] - len(best)
     for first in range(0, len(best), block):
         length = min(block, len(best) - first)
         values[:block] = -np.inf
@@ -21,14 +21,22 @@ def run_steps(
             for n in range(index(length + margins)):
                 place = index(row), index(first) + n
                 values[start + n] = scores[place] * weights[place]
-        for step in range(len(steps)):
-            target, early, late = steps[step, 0], steps[step, 1], steps[step, 2]
-            if target:
-                for at in range(0, length + steps[step, 3], lanes):
-                    store(values, target + at, load(values, early + at) + load(values, late + at))
-            else:
-                for at in range(0, length, lanes):
-                    line = load(values, early + at) + load(values, late + at)
-                    store(values, at, larger(load(values, at), line))
+        _add(values, steps, length)
         for n in range(index(length)):
             best[index(first) + n] = values[n]
+
+
+@compiled
+def _add(values: Array, steps: IntArray, length: int) -> None:
+    """Run the steps on one block. Each overruns by up to a vector."""
+    lanes = VECTOR_BYTES // values.itemsize
+    for step in range(len(steps)):
+        target, early, late = steps[step, 0], steps[step, 1], steps[step, 2]
+        if target > 0:
+            for at in range(0, length + steps[step, 3], lanes):
+                store(values, target + at, load(values, early + at) + load(values, late + at))
+        else:
+            # If LLVM could see that the target is 0, it would use masked stores, which are slow.
+            for at in range(0, length, lanes):
+                line = load(values, early + at) + load(values, late + at)
+                store(values, target + at, larger(load(values, at), line))

@@ -11,7 +11,7 @@ from synclib._arrays import Array, FloatArray, IntArray, is_worth_compiling
 
 _LANES = 16
 """The most values that the compiled loop takes at once."""
-_BLOCK = 512
+_BLOCK = 640
 """So many lags of a few rows stay in the nearest cache."""
 
 
@@ -66,7 +66,7 @@ class Drift:
             return scores[..., 0, :] * weights[0]
         best = np.empty((*scores.shape[:-2], scores.shape[-1] - 2 * self.margin), scores.dtype)
         is_compiled, lags = is_worth_compiling(scores.size, scores.dtype), best.shape[-1]
-        block = _padded(min(lags, max(_BLOCK, 12 * self.margin)) if is_compiled else lags)
+        block = _padded(min(lags, _BLOCK) if is_compiled else lags)
         steps, room = _plan(self, block)
         if is_compiled:
             from synclib._kernels import aligned

@@ -21,6 +21,8 @@ PEAKS = 12
 GUESSES = 2 * len(PSS) * PEAKS * secondary.HYPOTHESES
 _SHORT_SPANS = {1: 8, 2: 2, 3: 2}
 """In so few half frames, wrong guesses pass up to so many times as often as the beta law says."""
+_GLIMPSE_ROWS = 16
+_GLIMPSE_PEAKS = 3
 _KNOWN_CLOCK_PPM = 3.0
 _REFIT_PASSES = 3
 _SETTLED = 0.01
@@ -50,12 +52,9 @@ class Rounds:
     ) -> None:
         self.residual, self._grid_hz = signal, grid_hz
         self._max_ppm, self._workers = max_ppm, workers
-        self._parts = primary.split(range(primary.count_rows(signal)), primary.MOST_ROWS)
-        self._period = float(HALF_FRAME)
-        # The parts share twice the candidates of one, so that reading them takes linear time.
-        self._count = min(PEAKS, math.ceil(2 * PEAKS / len(self._parts)))
+        self._parts, self._period = _parts(primary.count_rows(signal)), float(HALF_FRAME)
         allowance = _SHORT_SPANS.get(max(len(signal) // HALF_FRAME, 1), 1)
-        self.guesses = GUESSES * len(self._parts) * self._count / PEAKS * allowance
+        self.guesses = allowance * GUESSES * sum(count for _, count in self._parts) / PEAKS
         self.chance = -math.expm1(math.log1p(-false_alarm_rate) / self.guesses)
         """The probability with which one wrong guess may pass."""
         self.found: list[Component] = []
@@ -66,21 +65,21 @@ class Rounds:
 
     def run(self, progress: Callable[[float], None] | None) -> None:
         """Search every part. If samples turn out to be missing, close the gaps and start again."""
-        done = 0
+        done, sizes = 0, [len(rows) for rows, _ in self._parts]
 
         def report(share: float) -> None:
             if progress:
-                progress((done + share) / len(self._parts))
+                progress((sum(sizes[:done]) + share * sizes[done]) / sum(sizes))
 
         while done < len(self._parts):
-            rows = self._parts[done]
+            rows, count = self._parts[done]
             if self.found:
                 self._period = self._strongest().period
                 self._max_ppm = min(self._max_ppm, _KNOWN_CLOCK_PPM)
                 surface = self._surface(rows, _SECTORS, _EVERY_LAG, report)
-                readings = self._read(self._peaks(rows, surface))
+                readings = self._read(self._peaks(rows, surface, count))
             else:
-                surface, readings = self._first_look(rows, report)
+                surface, readings = self._first_look(rows, count, report)
                 if self._closes_jumps(readings):
                     done, self.rejected = 0, None
                     continue
@@ -88,20 +87,20 @@ class Rounds:
             done += 1
 
     def _first_look(
-        self, rows: range, report: Callable[[float], None]
+        self, rows: range, count: int, report: Callable[[float], None]
     ) -> tuple[FloatArray, list[Identity]]:
         """Read a part both ways up, and leave the recording the way that has the surest reading.
 
         A cell in one orientation can pass for another cell in the other, so the better one decides.
         """
         surface = self._surface(rows, _SECTORS, _EVERY_LAG, lambda share: report(0.75 * share))
-        upright = self._read(self._peaks(rows, surface))
+        upright = self._read(self._peaks(rows, surface, count))
         if upright[0].log_chance < _CLEARLY_UPRIGHT * math.log(min(self.chance, 1e-9)):
             return surface, upright
         first = self._surface(rows, _MIRROR, _EVERY_LAG, lambda share: report(0.75 + share / 4))
         mirrored_surface = np.concatenate([first, surface[:0:-1]])[:, ::-1]
         self._mirror()
-        mirrored = self._read(self._peaks(rows, mirrored_surface))
+        mirrored = self._read(self._peaks(rows, mirrored_surface, count))
         if _surest([upright[0], self.rejected]).log_chance > mirrored[0].log_chance:
             return mirrored_surface, mirrored
         self._mirror()
@@ -135,7 +134,7 @@ class Rounds:
             if not self._passing(readings):
                 for lags in primary.lags_near(stale, self._samples(rows), self._max_ppm):
                     surface[..., lags.start : lags.stop] = self._surface(rows, _SECTORS, lags)
-                readings = self._read(self._peaks(rows, surface)) + readings
+                readings = self._read(self._peaks(rows, surface, PEAKS)) + readings
                 stale, self.rejected = [], None
         if readings:
             self.rejected = _surest([*readings, self.rejected])
@@ -190,15 +189,27 @@ class Rounds:
             progress=report,
         )
 
-    def _peaks(self, rows: range, surface: FloatArray) -> list[Track]:
+    def _peaks(self, rows: range, surface: FloatArray, count: int) -> list[Track]:
         tracks = primary.peaks(
-            self._samples(rows), surface, self._grid_hz, self._max_ppm, self._period, self._count
+            self._samples(rows), surface, self._grid_hz, self._max_ppm, self._period, count
         )
         return primary.extended(self.residual, tracks, rows)
 
     def _mirror(self) -> None:
         np.conjugate(self.residual, out=self.residual)
         self.inverted = not self.inverted
+
+
+def _parts(rows: int) -> list[tuple[range, int]]:
+    """List the parts of a recording's half frames, each with its candidates for each sector.
+
+    They share twice the candidates of one, so that reading those takes linear time. A long
+    recording gets a glimpse first, since a cell that shows the clock halves the work on the rest.
+    """
+    parts = primary.split(range(rows), primary.MOST_ROWS)
+    count = min(PEAKS, math.ceil(2 * PEAKS / len(parts)))
+    glimpse = [(range(_GLIMPSE_ROWS), _GLIMPSE_PEAKS)] * (rows > 4 * _GLIMPSE_ROWS)
+    return glimpse + [(part, count) for part in parts]
 
 
 def _surest(readings: Iterable[Identity | None]) -> Identity:
