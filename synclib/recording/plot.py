@@ -1,5 +1,6 @@
 """Draw marks on a recording's spectrogram, below the score over time."""
 
+import io
 import logging
 import os
 import textwrap
@@ -83,8 +84,10 @@ class Plot:
         # A file's name is plain text, even with dollar signs in it.
         with style.context(["default", {"text.parse_math": False}]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            with replacing(self.path) as draft:
-                self.figure(title, threshold).savefig(draft, format=self.path.suffix[1:], dpi=150)
+            picture = io.BytesIO()  # Matplotlib's PDF writer hides a full disk behind a traceback.
+            self.figure(title, threshold).savefig(picture, format=self.path.suffix[1:], dpi=150)
+        with replacing(self.path) as draft:
+            draft.write_bytes(picture.getvalue())
 
     def figure(self, title: str, threshold: float | None = None) -> "Figure":
         """Draw the picture. ``threshold`` is the score to pass in white noise."""
