@@ -15,6 +15,7 @@ from synclib.stream.replica import Replica, carrier, power
 
 _BLOCK = 32  # independent values, over which the background's power is taken as steady
 _ENOUGH_VALUES = 128
+_HEAVIEST_TAIL = 3.0
 _CLEAR_SYMBOL_SNR = 10.0
 _AMPLITUDES = np.linspace(0, 1, 513)[:-1]
 # Chernoff's bound: n random signs agree with a word to a correlation of ρ with chance exp(−n·I(ρ)).
@@ -40,6 +41,8 @@ class _Surroundings:
     """The power of a sample, where the background is active."""
     values: float
     """How many independent values these estimates rest on."""
+    tail: float
+    """How much further than in Gaussian noise the peaks of the correlator's output reach."""
     is_gaussian: bool
     """Whether it can be circular Gaussian noise, as payload and real samples cannot."""
     is_keyed: bool
@@ -60,8 +63,8 @@ class Background:
         lags = abs(fft.fftfreq(self._size, 1 / self._size))
         bartlett = np.maximum(1 - lags / replica.symbol, 0)
         smoothed = fft.fft(fft.ifft(keyed) * bartlett).real
-        plain = power(fft.fft(replica.values, self._size))
-        self._responses = np.array([plain, keyed, smoothed], np.float32)
+        self._filter = fft.fft(replica.values, self._size).conj()
+        self._responses = np.array([power(self._filter), keyed, smoothed], np.float32)
 
     def threshold(self, residual: Array, burst: Burst, inside: range) -> float:
         """Return the score to pass. Only the samples ``inside`` are the signal's own."""
@@ -81,7 +84,7 @@ class Background:
             needed *= 1 + self._exponent / around.values / 2
         else:
             # All of it may be in phase with the match, and its symbols in step with the preamble's.
-            needed *= 2 * self._bartlett_loss
+            needed *= max(2 * self._bartlett_loss, around.tail)
         if needed >= peak:
             needed = min(needed, peak * self._shortfall_by_symbols(burst, around))
         return float(min(max(self.white_threshold, needed / (burst.energy + 1e-30)), 1))
@@ -98,10 +101,10 @@ class Background:
     def _survey(self, cut: Array) -> _Surroundings:
         replica, scale = self._replica, float(energy(cut)) / max(len(cut), 1)
         if scale < 1e-20:
-            return _Surroundings(0, 1, 0, 1, is_gaussian=True, is_keyed=False)
+            return _Surroundings(0, 1, 0, 1, 1, is_gaussian=True, is_keyed=False)
         cut = cut / math.sqrt(scale)
-        spectrum = power(fft.fft(cut, self._size))
-        plain, keyed, smoothed = self._responses @ spectrum / spectrum.sum()
+        spectrum = fft.fft(cut, self._size)
+        plain, keyed, smoothed = self._responses @ power(spectrum) / (len(cut) * self._size)
 
         # About one sample for each independent value in the preamble's band.
         run = max(1, round(replica.width))
@@ -115,14 +118,28 @@ class Background:
         # The square of a real signal, of BPSK or of MSK has a spectral line.
         line = power(fft.fft(band.ravel() ** 2, fft.next_fast_len(2 * band.size))).max()
         is_circular = line < (math.log(band.size) + 10) * fourth.sum()
+        # Payload that is made of the preamble's own chirps matches a few of them now and then.
+        excess = self._output_kurtosis(cut, spectrum) - (2 if is_circular else 3.5)
+        is_heavy = excess > 9 * math.sqrt(replica.spread**0.5 * replica.width**0.5 / active)
         return _Surroundings(
             colour=float(plain),
             memory=float(keyed / max(smoothed, 1e-9)),
             power=scale * float(energy(levels) / levels.sum()) / (_BLOCK * run),
             values=max(active / replica.spread, 1),
-            is_gaussian=is_circular and kurtosis > 2 - 7 / math.sqrt(active / run),
+            tail=min(1 + 3 * excess, _HEAVIEST_TAIL) if is_heavy else 1,
+            is_gaussian=is_circular and not is_heavy and kurtosis > 2 - 7 / math.sqrt(active / run),
             is_keyed=kurtosis < 1.6,
         )
+
+    def _output_kurtosis(self, cut: Array, spectrum: Array) -> float:
+        """Return the mean square score over the squared mean, each lag weighted by its energy."""
+        length = self._replica.length
+        if len(cut) < 2 * length:
+            return 0
+        total = np.pad(power(cut), (1, 0)).cumsum(dtype=float)
+        under = total[length:] - total[:-length] + 1e-6 * length
+        outputs = power(fft.ifft(spectrum * self._filter)[: len(under)]) + 1e-12
+        return float(outputs @ (outputs / under) * under.sum() / outputs.sum() ** 2)
 
     def _shortfall_by_symbols(self, burst: Burst, around: _Surroundings) -> float:
         """Return the power that a t-test on the symbols needs, over that which the match has."""
@@ -147,7 +164,7 @@ class Background:
             needed = max(needed, count * agreement**2 / (1 + 1e-12 - agreement**2))
         elif weakest > 0.3 and around.is_keyed:
             needed = min(needed, _CLEAR_SYMBOL_SNR * count)
-        return needed * variance
+        return needed * variance * around.tail
 
 
 def _moving_sums(values: FloatArray, count: int) -> FloatArray:

@@ -12,6 +12,7 @@ from synclib.stream.replica import Replica, carrier, power
 _MAX_ECHOES = 8
 _MAX_PARTS = 8
 _WHOLE = 0.78
+_WHOLE_WITH_ECHOES = 0.97
 _SUBSTANTIAL = 0.35
 
 
@@ -40,7 +41,11 @@ class Burst:
         self.echoes = self._fit_echoes() if self.is_substantial else 0
         self.misfit = self._misfit() if self.echoes else misfit
         """How much more a gain for each part of the preamble would explain than one gain."""
-        self.is_whole = self.is_substantial and explained >= _WHOLE * (explained + self.misfit)
+        # Echoes make a chirp's gain vary along it. They count only if they explain that well.
+        self.is_whole = self.is_substantial and (
+            explained >= _WHOLE * (explained + misfit)
+            or explained >= _WHOLE_WITH_ECHOES * (explained + self.misfit)
+        )
 
     @property
     def noise(self) -> float:
