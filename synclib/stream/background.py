@@ -16,6 +16,7 @@ from synclib.stream.replica import Replica, carrier, power
 _BLOCK = 32  # independent values, over which the background's power is taken as steady
 _ENOUGH_VALUES = 128
 _HEAVIEST_TAIL = 3.0
+_LOUDER = 3.0
 _CLEAR_SYMBOL_SNR = 10.0
 _AMPLITUDES = np.linspace(0, 1, 513)[:-1]
 # Chernoff's bound: n random signs agree with a word to a correlation of ρ with chance exp(−n·I(ρ)).
@@ -71,7 +72,7 @@ class Background:
         length, match = self._replica.length, burst.match
         first = max(match.start - self.reach, inside.start)
         cut = residual[first : min(match.start + length + self.reach, inside.stop)]
-        around = self._survey(cut * carrier(-match.offset, len(cut)))
+        around = self._survey(cut * carrier(-match.offset, len(cut)), burst.energy / length)
         is_known = around.values >= _ENOUGH_VALUES
         white = length / self._freedom * (1 + (1.5 if is_known else 3) / math.sqrt(around.values))
         if around.is_gaussian and around.colour < white:
@@ -98,19 +99,22 @@ class Background:
         """Without its carrier, on-off keying is BPSK."""
         return np.asarray(values - np.vdot(self._centroid, values) * self._centroid)
 
-    def _survey(self, cut: Array) -> _Surroundings:
-        replica, scale = self._replica, float(energy(cut)) / max(len(cut), 1)
-        if scale < 1e-20:
+    def _survey(self, cut: Array, match_power: float) -> _Surroundings:
+        replica, run = self._replica, max(1, round(self._replica.width))
+        padded = np.pad(cut, (0, -len(cut) % (run * _BLOCK)))
+        blocks, cut = padded.reshape(-1, run * _BLOCK), padded[: len(cut)]
+        # What is far louder than the match's own samples is not what it stands in.
+        blocks[energy(blocks) > _LOUDER * match_power * blocks.shape[1]] = 0
+        if (scale := float(energy(cut)) / max(len(cut), 1)) < 1e-20:
             return _Surroundings(0, 1, 0, 1, 1, is_gaussian=True, is_keyed=False)
-        cut = cut / math.sqrt(scale)
+        cut /= math.sqrt(scale)
         spectrum = fft.fft(cut, self._size)
         plain, keyed, smoothed = self._responses @ power(spectrum) / (len(cut) * self._size)
 
         # About one sample for each independent value in the preamble's band.
-        run = max(1, round(replica.width))
-        blocks = np.pad(cut, (0, -len(cut) % (run * _BLOCK))).reshape(-1, _BLOCK, run)
-        band = (blocks @ carrier(-replica.centroid, run)).astype(complex)
-        levels, powers = energy(blocks.reshape(len(blocks), -1)), power(band)
+        band = blocks.reshape(-1, run) @ carrier(-replica.centroid, run)
+        band = band.reshape(-1, _BLOCK).astype(complex)
+        levels, powers = energy(blocks), power(band)
         totals, fourth = powers.sum(axis=-1) + 1e-30, energy(powers)
         # A block counts by its power, so that the pauses between packets hide nothing.
         active = min(totals.sum() ** 2 / energy(totals) * _BLOCK * run, len(cut))

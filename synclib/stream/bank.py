@@ -24,6 +24,7 @@ KEPT_ON_THE_GRID = 0.5
 """And at least this share at the nearest lag and offset."""
 _WIDEST_SPACING = 0.625  # of the offsets, in bins
 _LANES = 8
+_LEAKING_LAGS = 64
 _SIZES = sorted(odd << n for odd in (1, 3) for n in range(6, 18))
 _CELLS_WORTH_COMPILING = 2**24
 _CELLS_FOR_A_THREAD = 2**21
@@ -96,6 +97,10 @@ class Bank:
     def all_scores(self, signal: Array) -> tuple[FloatArray, Iterator[FloatArray]]:
         """Return the lags of the grid, and the scores at each of the offsets in turn."""
         spectra, weights, lags = self._prepare(signal)
+        # The band's edges leak a little of a loud burst into the silent windows beside it.
+        flat, leak = weights.reshape(-1), _LEAKING_LAGS
+        beside = np.pad(flat, leak, "edge")
+        np.minimum(flat, 300 * np.minimum(beside[: -2 * leak], beside[2 * leak :]), out=flat)
         return lags, ((powers * weights).ravel()[: len(lags)] for powers in self._powers(spectra))
 
     def _prepare(self, signal: Array) -> tuple[Array, FloatArray, FloatArray]:

@@ -73,7 +73,13 @@ class Burst:
         symbols = self.replica.symbols
         by_parts, parts = self._explained_by_parts(terms, min(max(symbols // 4, 2), _MAX_PARTS))
         by_pieces, pieces = self._explained_by_parts(terms, min(max(symbols, 4), 8 * parts))
-        return by_parts - (parts + 4) * (by_pieces - by_parts) / max(pieces - parts, 1)
+        by_chance = (parts + 4) * (by_pieces - by_parts) / max(pieces - parts, 1)
+        # A missing end needs no such allowance, since noise seldom makes one stretch beat them all.
+        edges, shares = self.replica.parts(min(max(symbols // 4, 2), 2 * _MAX_PARTS))
+        gains = np.r_[0, (np.add.reduceat(terms, edges) + self.gain * shares).cumsum()]
+        shares = np.r_[0, shares.cumsum()]
+        stretches = power(gains - gains[:, None]) / (abs(shares - shares[:, None]) + 1e-9)
+        return max(by_parts - by_chance, float(stretches.max() - stretches[0, -1]))
 
     def _explained_by_parts(self, terms: Array, count: int) -> tuple[float, int]:
         edges, shares = self.replica.parts(count)

@@ -222,7 +222,7 @@ class Finder:
             self._look_beyond(rule, signal, burst)
             found.append(self._occurrence(burst, decision.thresholds[burst.match], origin))
         if not found:
-            rejected = [burst for burst in decision.rejected if burst.match.start in whole]
+            rejected = [b for b in decision.rejected if b.match.start in whole and not b.is_whole]
             self._explain(rule, signal, rejected)
         best = self.best_rejected.score if self.best_rejected else -1
         if not found and len(scores[own]) and scores[own].max() > 0.75 * best:
@@ -280,9 +280,10 @@ class Finder:
             start, offset_hz = segment.first + match.start, match.offset * self._rate_hz
             numbers = match.score, phase, match.fraction, snr, peak.threshold, repeats
             found.append(Occurrence(start, offset_hz, *numbers))
-        if not passed and not (self.best_rejected and self.best_rejected.score > found[0].score):
+        accepted = [o for o in found if passed and o.score > o.threshold]
+        if not accepted and not (self.best_rejected and self.best_rejected.score > found[0].score):
             self.best_rejected = found[0]
-        return found if passed else []
+        return accepted
 
 
 def _fits_better_as_it_is(matcher: Matcher, clean: Array, raw: Array, lag: FloatArray) -> bool:

@@ -82,14 +82,14 @@ class Matcher:
         total = np.zeros(len(self._bins))
         for terms, energies in self._terms(signal, self._places(signal, lags)):
             total += (1 / energies) @ self._periodograms(terms)
-        top = int(total.argmax())
+        total, top = np.sqrt(total), int(total.argmax())
         bin_, height = float(self._bins[top]), total[top]
         if 0 < top < len(total) - 1:  # parabolic interpolation
             left, right = total[top - 1], total[top + 1]
             move = (left - right) / (2 * (left + right - 2 * height) or 1)
             bin_, height = bin_ + move, height + (right - left) * move / 4
         offset = np.clip(bin_ / (self._size * self._run), -self.reach, self.reach)
-        return self.centre + float(offset), min(float(height) / len(lags), 1)
+        return self.centre + float(offset), min(float(height) ** 2 / len(lags), 1)
 
     def _places(self, signal: Array, lags: FloatArray) -> IntArray:
         """A place counts in the fractions of a sample that are tried, from the earliest one."""

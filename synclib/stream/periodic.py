@@ -88,15 +88,26 @@ class Fold:
 
     def _refine(self, signal: Array, peak: Peak) -> Match:
         matcher, fractions = self._matcher, self._matcher.replica.fractions
-        count, line = len(fractions), peak.period * np.arange(self.repeats)
-        fits: dict[int, tuple[float, float]] = {}
-        place, stride = round(peak.lag * count), math.ceil(matcher.bank.step * count / 2)
+        count, rows = len(fractions), np.arange(self.repeats)
+        fits: dict[tuple[int, int], tuple[float, float]] = {}
+
+        def fit(ends: tuple[int, int]) -> float:
+            """The first and the last repeat lie so many fractions of a sample into their periods."""
+            if ends not in fits:
+                lags = self._period * rows + np.linspace(*ends, self.repeats) / count
+                fits[ends] = matcher.best_repeated(signal, lags)
+            return fits[ends][1]
+
+        first = round(peak.lag * count)
+        last = first + round((peak.period - self._period) * (self.repeats - 1) * count)
+        stride = math.ceil(matcher.bank.step * count / 2)
         while stride:
-            for near in {place - stride, place, place + stride} - fits.keys():
-                fits[near] = matcher.best_repeated(signal, near / count + line)
-            place, stride = max(fits, key=lambda near: fits[near][1]), stride // 2
-        start, which = divmod(place + count // 2, count)
-        return Match(start, fractions[which], *fits[place])
+            moves = [(0, 0), (stride, 0), (-stride, 0), (0, stride), (0, -stride)]
+            best = max(((first + one, last + other) for one, other in moves), key=fit)
+            stride //= 2 if best == (first, last) else 1
+            first, last = best
+        start, which = divmod(first + count // 2, count)
+        return Match(start, fractions[which], *fits[first, last])
 
     def _threshold(self, means: FloatArray, chance: float) -> float:
         """Fit a gamma distribution to the sums, less the highest, which may be the preamble's.
