@@ -5,6 +5,7 @@ The manual's page on how a preamble is told from its background states this mode
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -56,12 +57,12 @@ class Background:
     def __init__(self, replica: Replica, exponent: float, freedom: float) -> None:
         self._replica, self._exponent, self._freedom = replica, exponent, freedom
         self.white_threshold = beta_threshold(exponent, freedom)
-        self.reach = max(replica.length, min(round(512 * replica.spread), 2**13))
+        self.reach = max(replica.length // 2 + 1, min(round(512 * replica.spread), 2**13))
         """The samples that it looks at, on each side of a match."""
         self._size = fft.next_fast_len(replica.length + 2 * self.reach)
         self._centroid = carrier(replica.centroid, replica.length) / math.sqrt(replica.length)
         keyed = power(fft.fft(self._without_carrier(replica.values), self._size))
-        lags = abs(fft.fftfreq(self._size, 1 / self._size))
+        lags = abs(fft.fftfreq(self._size, 1 / self._size)).astype(np.float32)
         bartlett = np.maximum(1 - lags / replica.symbol, 0)
         smoothed = fft.fft(fft.ifft(keyed) * bartlett).real
         self._filter = fft.fft(replica.values, self._size).conj()
@@ -94,6 +95,21 @@ class Background:
     def _bartlett_loss(self) -> float:
         """The output at a lag where rectangular symbols line up, over its mean at all lags."""
         return 3 / (2 + self._replica.symbol**-2)
+
+    @cached_property
+    def _unreachable_score(self) -> float:
+        """A score that real Gaussian noise of any spectrum passes too seldom to matter.
+
+        Noise must come close to the preamble in every bin that holds more than the error does.
+        That is reverse water-filling, as in rate-distortion theory.
+        """
+        values = self._replica.values
+        shares = np.sort(power(fft.fft(values * np.hanning(len(values) + 2)[1:-1])))[::-1]
+        shares = shares / shares.sum() + 1e-30
+        counts = np.arange(1, len(shares) + 1)
+        exponents = (np.log(shares).cumsum() - counts * np.log(shares)) / 2
+        errors = np.maximum(counts * shares + 1 - shares.cumsum(), 0)
+        return float(1 - np.interp(self._exponent, exponents, errors, right=0))
 
     def _without_carrier(self, values: Array) -> Array:
         """Without its carrier, on-off keying is BPSK."""
@@ -166,7 +182,7 @@ class Background:
         if weakest <= 0:
             agreement = np.interp(self._exponent / count, _BINARY_EXPONENTS, _AMPLITUDES, right=1)
             needed = max(needed, count * agreement**2 / (1 + 1e-12 - agreement**2))
-        elif weakest > 0.3 and around.is_keyed:
+        elif weakest > 0.3 and (around.is_keyed or burst.match.score > self._unreachable_score):
             needed = min(needed, _CLEAR_SYMBOL_SNR * count)
         return needed * variance * around.tail
 

@@ -5,6 +5,7 @@ inverse transform of the preamble's band alone is a decimated correlation.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from functools import reduce
 from itertools import product
@@ -27,7 +28,8 @@ _LANES = 8
 _LEAKING_LAGS = 64
 _SIZES = sorted(odd << n for odd in (1, 3) for n in range(6, 18))
 _CELLS_WORTH_COMPILING = 2**24
-_CELLS_FOR_A_THREAD = 2**21
+_CELLS_FOR_A_THREAD = 2**19
+_BATCH_SAMPLES = 2**15
 
 
 def widest_step(replica: Replica) -> float:
@@ -86,62 +88,70 @@ class Bank:
 
     def best_scores(self, signal: Array, workers: int = 1) -> tuple[FloatArray, FloatArray]:
         """Return the lags of the grid, and the best score at each."""
-        spectra, weights, lags = self._prepare(signal)
+        lags = self._lags_within(signal)
         Bank._cells_so_far += (cells := len(lags) * len(self.offsets))
-        if Bank._cells_so_far < _CELLS_WORTH_COMPILING or not can_compile():
-            best = reduce(np.maximum, self._powers(spectra))
-        else:
-            best = self._compiled(spectra, max(1, min(workers, cells // _CELLS_FOR_A_THREAD)))
-        return lags, np.minimum(best * weights, 1).ravel()[: len(lags)]
+        is_compiled = Bank._cells_so_far >= _CELLS_WORTH_COMPILING and can_compile()
+        threads = max(1, min(workers, cells // _CELLS_FOR_A_THREAD))
+        # Few tiles of many offsets are shared out by offset, and otherwise by tile.
+        by_offset = threads if len(self.offsets) >= 4 * _LANES * threads else 1
+        tiles = math.ceil(len(lags) / len(self._lags))
+        batch = max(1, min(_BATCH_SAMPLES // self._size, math.ceil(tiles * by_offset / threads)))
+        scores = np.empty((tiles, len(self._lags)), np.float32)
+
+        def work(tile: int) -> None:
+            piece = signal[tile * self._hop : (tile + batch) * self._hop + self.length - 1]
+            spectra, weights = self._prepare(piece)
+            if is_compiled:
+                best = self._compiled(spectra, by_offset)
+            else:
+                best = reduce(np.maximum, self._powers(spectra))
+            np.minimum(best * weights, 1, out=scores[tile : tile + batch])
+
+        deque(in_threads(work, range(0, tiles, batch), threads // by_offset), maxlen=0)
+        return lags, scores.ravel()[: len(lags)]
 
     def all_scores(self, signal: Array) -> tuple[FloatArray, Iterator[FloatArray]]:
         """Return the lags of the grid, and the scores at each of the offsets in turn."""
-        spectra, weights, lags = self._prepare(signal)
+        (spectra, weights), lags = self._prepare(signal), self._lags_within(signal)
         # The band's edges leak a little of a loud burst into the silent windows beside it.
         flat, leak = weights.reshape(-1), _LEAKING_LAGS
         beside = np.pad(flat, leak, "edge")
         np.minimum(flat, 300 * np.minimum(beside[: -2 * leak], beside[2 * leak :]), out=flat)
         return lags, ((powers * weights).ravel()[: len(lags)] for powers in self._powers(spectra))
 
-    def _prepare(self, signal: Array) -> tuple[Array, FloatArray, FloatArray]:
-        """Return the tiles' spectra, one over the energy under each of their lags, and the lags."""
+    def _lags_within(self, signal: Array) -> FloatArray:
         count = len(signal) - self.length + 1
-        firsts = np.arange(0, count, self._hop)
-        padded = np.zeros(firsts[-1] + self._size, np.complex64)
-        padded[: len(signal)] = signal
-        spectra = fft.fft(sliding_window_view(padded, self._size)[:: self._hop])
-        total = np.zeros(len(padded) + 1)
-        total[1:] = power(padded)
+        lags = np.add.outer(np.arange(0, count, self._hop), self._lags).ravel()
+        return lags[: np.searchsorted(lags, count - 0.5)]
+
+    def _prepare(self, signal: Array) -> tuple[Array, FloatArray]:
+        """Return the tiles' spectra, and one over the energy under each of their lags."""
+        tiles = math.ceil((len(signal) - self.length + 1) / self._hop)
+        if missing := tiles * self._hop + self.length - 1 - len(signal):
+            signal = np.pad(signal, (0, missing))
+        total = np.zeros(len(signal) + 1)
+        total[1:] = power(signal)
         np.cumsum(total, out=total)
-        under = np.empty((len(firsts), self._hop), np.float32)
-        np.subtract(
-            total[self.length :], total[: -self.length], out=under.ravel(), casting="unsafe"
-        )
+        under = np.empty((tiles, self._hop), np.float32)
+        np.subtract(total[self.length :], total[: -self.length], under.ravel(), casting="unsafe")
         # Rounding error would pass for signal in a window that is far under those around it.
         under += 1e-9 * under.max(axis=-1, keepdims=True) + np.float32(1e-15 * total[-1] + 1e-20)
-        spectra = spectra.take(self._layout, axis=-1)
-        lags = np.add.outer(firsts, self._lags).ravel()
-        weights = np.reciprocal(under).take(self._nearest, axis=-1)
-        return spectra, weights, lags[: np.searchsorted(lags, count - 0.5)]
+        spectra = fft.fft(sliding_window_view(signal, self._size)[:: self._hop])
+        return spectra.take(self._layout, axis=-1), 1 / under.take(self._nearest, axis=-1)
 
     def _powers(self, spectra: Array) -> Iterator[FloatArray]:
         for shift in range(len(self.offsets)):
             band = spectra.take(self._order + shift, axis=-1) * self._gains
             yield power(fft.fft(band, overwrite_x=True)[:, : len(self._lags)])
 
-    def _compiled(self, spectra: Array, workers: int) -> FloatArray:
+    def _compiled(self, spectra: Array, threads: int) -> FloatArray:
         from synclib._kernels.filter_bank import best_of_shifts
 
-        def work(share: tuple[Array, IntArray]) -> FloatArray:
-            tiles, shifts = share
-            return best_of_shifts(tiles, self._order, self._gains, shifts, len(self._lags))
+        def work(shifts: IntArray) -> FloatArray:
+            return best_of_shifts(spectra, self._order, self._gains, shifts, len(self._lags))
 
-        shifts = np.arange(len(self.offsets))
-        if len(shifts) >= 4 * _LANES * workers:
-            by_offset = [(spectra, some) for some in np.array_split(shifts, workers)]
-            return np.asarray(reduce(np.maximum, in_threads(work, by_offset, workers)))
-        by_tile = [(some, shifts) for some in np.array_split(spectra, workers)]
-        return np.concatenate(list(in_threads(work, by_tile, workers)))
+        shares = np.array_split(np.arange(len(self.offsets)), threads)
+        return np.asarray(reduce(np.maximum, in_threads(work, shares, threads)))
 
 
 def _plan(length: int, step: float, reach: float) -> tuple[int, int, int]:

@@ -86,7 +86,7 @@ class Decision:
         # The median of the best of several exponential variables gives their mean.
         means = medians / -math.log1p(-(0.5 ** (1 / len(bank.offsets))))
         levels = np.minimum(_LEVEL * -np.expm1(-rule.exponent * means), _HIGHEST_LEVEL)
-        return np.repeat(np.maximum(levels, lowest), size)[: len(scores)]
+        return np.repeat(np.maximum(levels, lowest).astype(np.float32), size)[: len(scores)]
 
     def _cancel_peaks(self, peaks: "_Peaks", apart: float) -> list[Burst]:
         """Cancel each peak that would pass in white noise, from the highest down."""

@@ -184,9 +184,9 @@ class Finder:
         if self._period:
             core = round(self._period * min(MAX_REPEATS, _MOST_FOLDED // self._period))
             return core, self._length + math.ceil(core * MAX_CLOCK_PPM * 1e-6)
-        margin = self._rule.background.reach + 2 * self._length
+        margin = self._rule.background.reach + 3 * self._length // 2
         least = min(max(round(self._rate_hz / 4), 2**15), 2**17)
-        return min(max(least, 16 * margin), 2**21), margin
+        return min(max(least, 16 * margin), 2**20), margin
 
     def _decide(
         self, rule: Rule, segment: Segment, last: float, on_scores: OnScores | None, workers: int
@@ -199,10 +199,11 @@ class Finder:
         signal = np.pad(cleaned(segment.values, rule.matcher.bank), (before, after))
         lags, scores = rule.matcher.bank.best_scores(signal, workers)
         top = lags[scores.argmax(), None]
-        if scores.max() > rule.least / 2 and _fits_better_as_it_is(
-            rule.matcher, signal, raw := np.pad(segment.values, (before, after)), top
-        ):
-            signal, (lags, scores) = raw, rule.matcher.bank.best_scores(raw, workers)
+        if scores.max() > rule.least / 2:
+            raw = np.pad(segment.values, (before, after))
+            if _fits_better_as_it_is(rule.matcher, signal, raw, top):
+                signal, (lags, scores) = raw, rule.matcher.bank.best_scores(raw, workers)
+            del raw
         whole = range(core.start - origin, min(core.stop - origin, before + size - length + 1))
         own = slice(*np.searchsorted(lags, [whole.start - 0.5, whole.stop - 0.5]))
         if on_scores and own.stop > own.start:
