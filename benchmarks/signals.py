@@ -68,7 +68,8 @@ def _keyed(modulate: Callable[[np.ndarray], np.ndarray], symbols: int, levels: i
 _UP = chirps(np.zeros(6, int))
 KINDS = {
     "chirps": Kind(
-        np.r_[_UP, _UP[:128].conj()], lambda count, rng: chirps(rng.integers(0, 32, count // 64 + 1))
+        np.r_[_UP, _UP[:128].conj()],
+        lambda count, rng: chirps(rng.integers(0, 32, count // 64 + 1)),
     ),
     "BPSK": _keyed(lambda bits: 2.0 * bits - 1 + 0j, 64),
     "oversampled BPSK": _keyed(lambda bits: np.repeat(2.0 * bits - 1 + 0j, 8), 32),

@@ -87,9 +87,12 @@ class Background:
         else:
             # All of it may be in phase with the match, and its symbols in step with the preamble's.
             needed *= max(2 * self._bartlett_loss, around.tail)
+        threshold = needed / (burst.energy + 1e-30)
         if needed >= peak:
-            needed = min(needed, peak * self._shortfall_by_symbols(burst, around))
-        return float(min(max(self.white_threshold, needed / (burst.energy + 1e-30)), 1))
+            needed = peak * min(self._shortfall_by_symbols(burst, around), 1e9)
+            rest = max(burst.energy - peak, 1e-6 * burst.energy)
+            threshold = min(threshold, needed / (needed + rest + 1e-30))
+        return float(min(max(self.white_threshold, threshold), 1))
 
     @property
     def _bartlett_loss(self) -> float:

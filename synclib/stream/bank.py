@@ -95,7 +95,7 @@ class Bank:
         # Few tiles of many offsets are shared out by offset, and otherwise by tile.
         by_offset = threads if len(self.offsets) >= 4 * _LANES * threads else 1
         tiles = math.ceil(len(lags) / len(self._lags))
-        batch = max(1, min(_BATCH_SAMPLES // self._size, math.ceil(tiles * by_offset / threads)))
+        batch = max(1, _BATCH_SAMPLES // self._size)
         scores = np.empty((tiles, len(self._lags)), np.float32)
 
         def work(tile: int) -> None:
@@ -168,8 +168,5 @@ def _plan(length: int, step: float, reach: float) -> tuple[int, int, int]:
             spacing = max(1, math.ceil(2 * reach * size / groups / _LANES))
             plans.append((cost, size, outputs, spacing))
     if not plans:
-        most = int(_WIDEST_SPACING * 0.95 * _SIZES[-1] * step)
-        raise InputError(
-            f"a preamble of this bandwidth can have about {most:,} samples, not {length:,}"
-        )
+        raise InputError(f"a preamble of {length:,} samples is too long for its bandwidth")
     return min(plans)[1:]

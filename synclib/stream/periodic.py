@@ -92,7 +92,7 @@ class Fold:
         fits: dict[tuple[int, int], tuple[float, float]] = {}
 
         def fit(ends: tuple[int, int]) -> float:
-            """The first and the last repeat lie so many fractions of a sample into their periods."""
+            """The first and the last repeat lie so many places into their periods."""
             if ends not in fits:
                 lags = self._period * rows + np.linspace(*ends, self.repeats) / count
                 fits[ends] = matcher.best_repeated(signal, lags)

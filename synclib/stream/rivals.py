@@ -35,7 +35,7 @@ class Rivals:
         around_zero = Matcher(self._matcher.replica, 0, self._matcher.reach)
         return around_zero.search(np.pad(image, self._length - 1)).score
 
-    def may_be_ghost(self, burst: Burst, *, is_first: bool) -> bool:
+    def may_be_ghost(self, burst: Burst, is_first: bool) -> bool:
         """A ghost lacks an end of the preamble. The first match is checked anyway, if cheap."""
         if self._reach <= self._matcher.reach:
             return False
@@ -65,6 +65,15 @@ class Rivals:
             return False
         image = self._matcher.search(self._around(signal, burst.match.start, self._length).conj())
         return image.score > max(1.5, 0.6 / self._mirror_score) * score
+
+    def count_mirror_images(self, signal: Array, bursts: list[Burst]) -> int:
+        """Count them among some matches. One image gives several matches, close together."""
+        starts: list[int] = []
+        for burst in sorted(bursts, key=lambda burst: -burst.match.score):
+            is_new = all(abs(burst.match.start - start) > 2 * self._length for start in starts)
+            if is_new and self.is_mirror_image(signal, burst):
+                starts.append(burst.match.start)
+        return len(starts)
 
     def _around(self, signal: Array, start: int, reach: int) -> Array:
         return signal[max(start - reach, 0) : start + self._length + reach]

@@ -1,12 +1,13 @@
 """Cut a stream at fixed places, so that the sizes of its blocks cannot change a result."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, normalised, samples
+from synclib._arrays import Array, energy, normalised, samples
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Segment:
     """The index of the first of them in the stream."""
     core: range
     """The indices in the stream of those that are the core of no other segment."""
+    is_last: bool
+    """Whether the stream ends with them."""
 
 
 def segments(blocks: Iterable[ArrayLike], core: int, margin: int) -> Iterator[Segment]:
@@ -31,9 +34,10 @@ def segments(blocks: Iterable[ArrayLike], core: int, margin: int) -> Iterator[Se
         before = min(start, margin)
         pending[:] = [held[max(before + core - margin, 0) :]]
         values = normalised("a block", held[: before + core + margin])
-        scale = float(np.linalg.norm(values)) / len(values) ** 0.5 or 1
-        values = np.multiply(values, 1 / scale).astype(np.complex64, copy=False)
-        return Segment(values, start - before, range(start, min(start + core, count)))
+        scale = math.sqrt(energy(values) / len(values)) or 1
+        values = (values * (1 / scale)).astype(np.complex64, copy=False)
+        own = range(start, min(start + core, count))
+        return Segment(values, start - before, own, count < start + core + margin)
 
     for given in blocks:
         if np.size(given):

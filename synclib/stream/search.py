@@ -1,0 +1,232 @@
+"""The search of one segment after another."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from synclib._arrays import Array, FloatArray, energy
+from synclib.stream.background import Background
+from synclib.stream.burst import Burst
+from synclib.stream.decision import Decision, Rule
+from synclib.stream.interference import cleaned
+from synclib.stream.matching import Match, Matcher
+from synclib.stream.occurrence import Occurrence, snr_db
+from synclib.stream.periodic import MAX_CLOCK_PPM, Fold
+from synclib.stream.replica import Replica, analytic
+from synclib.stream.rivals import Rivals
+from synclib.stream.segments import Segment
+
+MAX_REPEATS = 1_024
+_MOST_FOLDED = 2**23
+_LONGEST_CORE = 2**20
+_MOST_WIDE_SEARCHES = 4
+
+OnScores = Callable[[Array, FloatArray], object]
+
+
+@dataclass(frozen=True)
+class Target:
+    """What to look for, at the rate at which it is sought."""
+
+    replica: Replica
+    rate_hz: float
+    centre_hz: float
+    max_cfo_hz: float
+    false_alarm_rate: float
+    fixed_threshold: float | None
+    period_s: float | None
+
+    @cached_property
+    def rule(self) -> Rule:
+        """The rule for complex samples."""
+        return self._rule_for(self.replica, self.replica.length)
+
+    @cached_property
+    def real_rule(self) -> Rule | None:
+        """A preamble on a carrier is sought in the positive half of a real signal's spectrum."""
+        replica, centre = self.replica, self.centre_hz / self.rate_hz
+        if replica.share_within(-centre, 0.5 - centre) > 0.9:
+            return self._rule_for(replica, replica.length / 2)
+        if centre or replica.values.imag.any():
+            return None
+        # A real preamble has a carrier if it has little energy far under its mean frequency.
+        mean = float(replica.spectrum @ abs(np.fft.fftfreq(len(replica.spectrum))))
+        if replica.share_within(-mean / 4, mean / 4) > 0.02:
+            return None
+        return self._rule_for(Replica(analytic(replica.values)), replica.length / 2)
+
+    def segment_sizes(self, factor: int) -> tuple[int, int]:
+        """Return a segment's core and margin, in a stream that is ``factor`` times as fast."""
+        length = self.replica.length
+        if self.period_s:
+            period = self.period_s * self.rate_hz
+            core = round(period * min(MAX_REPEATS, _MOST_FOLDED // (period * factor)))
+            margin = length + math.ceil(core * MAX_CLOCK_PPM * 1e-6)
+        else:
+            margin = self.rule.background.reach + 3 * length // 2
+            # A slow stream gets short segments, so that its results are prompt.
+            least = min(max(round(self.rate_hz / 4), 2**15), 2**17)
+            core = min(max(least, 16 * margin), _LONGEST_CORE, 2 * _LONGEST_CORE // factor)
+        return core * factor, margin * factor
+
+    def _rule_for(self, replica: Replica, freedom: float) -> Rule:
+        # The score is the best at any offset. By Rice's formula, each bin of the range gives noise
+        # sqrt(π·u/3) further chances to pass a level of u times its mean. So does each sample.
+        reach, chance = self.max_cfo_hz / self.rate_hz, self.false_alarm_rate / self.rate_hz
+        bins = (2 * reach * replica.length + 0.5) * (reach > 0)
+        offsets = 2 * math.ceil(2 * reach * replica.length) + 1
+        crossings = math.sqrt(math.pi / 3 * max(math.log(offsets / chance), 0))
+        chances = (1 + bins * crossings) * min(len(replica.fractions), 1 + crossings)
+        exponent = max(math.log(chances / chance), 1e-9)
+        matcher = Matcher(replica, self.centre_hz / self.rate_hz, reach)
+        background = Background(replica, exponent, freedom)
+        return Rule(matcher, background, Rivals(matcher), exponent, self.fixed_threshold)
+
+
+@dataclass
+class Outcome:
+    """What one segment gives."""
+
+    found: list[Occurrence] = field(default_factory=list)
+    best_rejected: Occurrence | None = None
+    """A place that did not pass, if it is the best so far."""
+    mirrored: int = 0
+    beyond_hz: float | None = None
+
+
+class Search:
+    """One pass over a stream."""
+
+    def __init__(self, target: Target, workers: int) -> None:
+        self._target, self._workers, self._length = target, workers, target.replica.length
+        self._last_start, self._best_rejected = -math.inf, -1.0
+        self._wide_searches = 0
+
+    def in_segment(self, segment: Segment, on_scores: OnScores | None) -> Outcome:
+        """Search the next segment."""
+        rule = self._target.rule
+        if not segment.values.imag.any() and self._target.real_rule:
+            rule = self._target.real_rule
+            segment = replace(segment, values=analytic(segment.values))
+        if self._target.period_s:
+            period = self._target.period_s * self._target.rate_hz
+            outcome = self._add_up(rule, segment, period, on_scores)
+        else:
+            outcome = self._decide(rule, segment, on_scores)
+        if outcome.found:
+            self._last_start = outcome.found[-1].start
+        if outcome.best_rejected and outcome.best_rejected.score > self._best_rejected:
+            self._best_rejected = outcome.best_rejected.score
+        else:
+            outcome.best_rejected = None
+        return outcome
+
+    def _decide(self, rule: Rule, segment: Segment, on_scores: OnScores | None) -> Outcome:
+        length, core, size = self._length, segment.core, len(segment.values)
+        # Zeros beyond the stream's ends let a cut preamble be matched, so that its ghosts go.
+        padding = before, _ = length * (segment.first == 0), length * segment.is_last
+        origin = segment.first - before
+        signal, lags, scores = self._coarse(rule, segment.values, padding)
+        starts = range(core.start - origin, min(core.stop - origin, before + size - length + 1))
+        own = slice(*np.searchsorted(lags, [starts.start - 0.5, starts.stop - 0.5]))
+        if on_scores and own.stop > own.start:
+            on_scores(origin + lags[own].round().astype(int), scores[own])
+
+        decision, outcome = Decision(rule, signal.copy(), range(before, before + size)), Outcome()
+        decision.decide(lags, scores)
+        # A start at the edge of the core may fall on its other side in the segment before.
+        earliest = max(starts.start - length // 4, before, self._last_start - origin + length / 2)
+        for burst in sorted(decision.cancelled, key=lambda burst: burst.match.start):
+            if not earliest <= burst.match.start < starts.stop:
+                continue
+            if rule.rivals.is_mirror_image(signal, burst):
+                outcome.mirrored += 1
+                continue
+            outcome.found.append(self._occurrence(burst, decision.thresholds[burst.match], origin))
+            if outcome.beyond_hz is None:
+                outcome.beyond_hz = self._look_beyond(rule, signal, burst)
+        if outcome.found:
+            return outcome
+        partial = [b for b in decision.rejected if b.match.start in starts and not b.is_whole]
+        outcome.mirrored += rule.rivals.count_mirror_images(signal, partial)
+        if len(scores[own]) and scores[own].max() > 0.9 * self._best_rejected:
+            match = rule.matcher.best(signal, lags[own][scores[own].argmax(), None])
+            burst = Burst(signal, rule.matcher.replica, match)
+            outcome.best_rejected = self._occurrence(burst, decision.would_need(burst), origin)
+        return outcome
+
+    def _coarse(
+        self, rule: Rule, values: Array, padding: tuple[int, int]
+    ) -> tuple[Array, FloatArray, FloatArray]:
+        """Return the padded signal, less its interference, with its coarse lags and scores."""
+        matcher = rule.matcher
+        signal = cleaned(values, matcher.bank)
+        signal = np.pad(signal, padding) if any(padding) else signal
+        lags, scores = matcher.bank.best_scores(signal, self._workers)
+        first, last = np.searchsorted(lags, padding[0] + np.array([0, len(values) - self._length]))
+        first = min(first, len(lags) - 1)
+        top = int(first + scores[first : max(first, last) + 1].argmax())
+        if scores[top] > rule.least / 2:
+            raw = np.pad(values, padding) if any(padding) else values
+            if _fits_better_as_it_is(matcher, signal, raw, lags[top, None]):
+                return raw, *matcher.bank.best_scores(raw, self._workers)
+        return signal, lags, scores
+
+    def _look_beyond(self, rule: Rule, signal: Array, burst: Burst) -> float | None:
+        is_first = not self._wide_searches
+        if self._wide_searches < _MOST_WIDE_SEARCHES and rule.rivals.may_be_ghost(burst, is_first):
+            self._wide_searches += 1
+            if (offset := rule.rivals.better_offset(signal, burst)) is not None:
+                self._wide_searches = _MOST_WIDE_SEARCHES
+                return offset * self._target.rate_hz
+        return None
+
+    def _occurrence(self, burst: Burst, threshold: float, origin: int) -> Occurrence:
+        match, snr = burst.match, snr_db(burst.energy, burst.noise)
+        offset_hz, phase = match.offset * self._target.rate_hz + 0.0, float(np.angle(burst.gain))
+        start = origin + match.start
+        return Occurrence(start, offset_hz, match.score, phase, match.fraction, snr, threshold)
+
+    def _add_up(
+        self, rule: Rule, segment: Segment, period: float, on_scores: OnScores | None
+    ) -> Outcome:
+        first, bank = segment.core.start - segment.first, rule.matcher.bank
+        starts = min(len(segment.core), len(segment.values) - first - self._length + 1)
+        # Every start in the period must have the same number of repeats.
+        repeats = min(round(len(segment.core) / period), int((starts + self._length) / period))
+        if starts < 1 or not (repeats := repeats or int(segment.first == 0)):
+            return Outcome()
+        signal = np.pad(cleaned(segment.values, bank), (0, self._length))
+        if on_scores:
+            core = signal[first : first + starts + self._length - 1]
+            lags, scores = bank.best_scores(core, self._workers)
+            on_scores(segment.core.start + lags.round().astype(int), scores)
+        fold = Fold(rule.matcher, period, repeats, first)
+        chance = self._target.false_alarm_rate * repeats * period / self._target.rate_hz
+        peaks = fold.peaks(signal, min(chance, 0.5), rule.fixed)
+        passed = [peak for peak in peaks if peak.score > peak.threshold]
+        best = passed or [max(peaks, key=lambda peak: peak.score / peak.threshold)]
+        places = []
+        for match, peak in fold.strongest_apart(signal, best):
+            burst = Burst(signal, rule.matcher.replica, match)
+            place = self._occurrence(burst, peak.threshold, segment.first)
+            snr = snr_db(1 - peak.usual, 1 - match.score)
+            places.append(replace(place, snr_db=snr, repeats=repeats))
+        found = [place for place in places if passed and place.score > place.threshold]
+        return Outcome(sorted(found, key=lambda place: place.start), None if found else places[0])
+
+
+def _fits_better_as_it_is(matcher: Matcher, clean: Array, raw: Array, lag: FloatArray) -> bool:
+    """A dense train of packets has a mean and spectral lines of its own, which must stay."""
+
+    def unexplained(signal: Array, match: Match) -> float:
+        return (1 - match.score) * float(energy(signal[match.start :][: matcher.replica.length]))
+
+    under = slice(int(lag[0]), int(lag[0]) + matcher.replica.length)
+    if energy(raw[under] - clean[under]) < 1e-4 * energy(clean[under]):
+        return False
+    as_it_is = matcher.best(raw, lag)
+    return unexplained(raw, as_it_is) < 0.8 * unexplained(clean, matcher.best(clean, lag))
