@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import sys
+import time
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +15,7 @@ import pytest
 
 import synclib
 from synclib.errors import InputError, RunError
-from synclib.montecarlo import cluster, fingerprint, simulate
+from synclib.montecarlo import checkpoint, cluster, fingerprint, simulate
 from synclib.montecarlo.connection import TIMEOUT_VARIABLE
 
 pytestmark = pytest.mark.slow
@@ -86,8 +87,6 @@ def test_a_trial_that_always_kills_its_worker_is_reported():
 
 def test_a_worker_that_grows_is_replaced_without_a_warning(recwarn):
     def hoard():
-        import time
-
         sys.modules.setdefault("hoard", type(sys)("hoard")).__dict__.setdefault("kept", []).append(
             np.ones(15_000_000)
         )
@@ -126,23 +125,25 @@ def test_a_slow_chunk_is_no_fault_even_if_it_stops_the_heartbeat(dask_cluster, i
     ("frozen", "culprit"), [("scheduler", "scheduler"), ("machine", "worker"), ("worker", "worker")]
 )
 def test_a_frozen_cluster_stops_the_sweep_and_keeps_its_progress(
-    dask_cluster, impatient, tmp_path, frozen, culprit
+    dask_cluster, impatient, tmp_path, monkeypatch, frozen, culprit
 ):
     scheduler = dask_cluster.processes[0].pid
-    calls, victim = f"{tmp_path}/calls", f"{tmp_path}/pid"  # A checkpoint notices a Path's file.
+    folder, victim = str(tmp_path), f"{tmp_path}/pid"  # A checkpoint would notice a Path's file.
+    monkeypatch.setattr(checkpoint, "_INTERVAL_S", 0)
+    plain = trial_with()
 
-    def freeze_once():
-        with Path(calls).open("a") as file:
-            file.write(".")
-            is_due = file.tell() > 30
-        if is_due:
+    def trial(snr_db, count, rng):
+        if snr_db == 0:  # The second point freezes the cluster, once some of the first is saved.
+            while not any(Path(folder).glob("*.checkpoint")):
+                time.sleep(0.05)
             pid = {"scheduler": scheduler, "machine": -os.getpgid(0), "worker": os.getpid()}[frozen]
             with suppress(FileExistsError):
                 with Path(victim).open("x") as file:
                     file.write(str(pid))
                 os.kill(pid, signal.SIGSTOP)
+        return plain(snr_db, count, rng)
 
-    trial, options = trial_with(freeze_once), {"checkpoints": tmp_path}
+    options = {"checkpoints": tmp_path}
     try:
         with pytest.raises(RunError, match=f"Dask {culprit} at .* does not answer, after 3 s"):
             bits(trial, scheduler=dask_cluster.address, **options)
