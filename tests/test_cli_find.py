@@ -99,7 +99,7 @@ def test_a_period_finds_a_beacon_below_the_noise(report, rng):
     beacon = np.tile(np.pad(WORD, (300, 572)), 100)
     (beacon + complex_noise(beacon.shape, power=30, rng=rng)).astype("c8").tofile("air.cf32")
     assert starts_in(report(FIND)) == []
-    found = report(FIND, "--period", "1ms")["detections"][0]
+    (found,) = report(FIND, "--period", "1ms")["detections"]
     assert (found["start"], found["repeats"]) == (300, 100)
 
 
