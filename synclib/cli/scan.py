@@ -27,8 +27,8 @@ _BRIEF_SAMPLES = 100_000
 """NumPy scans so many in less time than Numba takes to load."""
 _QUIET_S = 2.0
 """The time between two reports of progress, and before the first."""
-_MOST_THREADS = 4
-"""Each takes up to 50 MB."""
+_MOST_THREADS = 3
+"""Each takes up to 70 MB."""
 
 
 def declare(scan: argparse.ArgumentParser) -> None:

@@ -160,15 +160,20 @@ def _cut(signal: Array, starts: IntArray, lags: int) -> Array:
 def _scores_along(signal: Array, tracks: list[Track], reach: int) -> Iterator[FloatArray]:
     """Score the lags within ``±reach`` of each track, as ``[half frame, lag]``."""
     count, lags = count_rows(signal), 2 * reach + 1
-    for part in split(range(len(tracks)), max(1, _SAMPLES_AT_ONCE // (count * (lags + SYMBOL)))):
-        batch = tracks[part.start : part.stop]
-        positions = np.concatenate([track.positions(len(signal))[:count] for track in batch])
+    most = max(1, _SAMPLES_AT_ONCE // (lags + SYMBOL))
+
+    def score(batch: list[Track], some: range) -> FloatArray:
+        positions = np.concatenate([track.positions(len(signal))[some] for track in batch])
         rows = _cut(signal, np.rint(positions).astype(int) - reach, lags)
-        rows = rows.reshape(len(batch), count, -1)
+        rows = rows.reshape(len(batch), len(some), -1)
         offsets_hz = np.array([track.cfo_hz for track in batch])
         replicas = _shifted(REPLICAS[[track.sector for track in batch]], offsets_hz)
         weights, _ = score_parts(rows, [], SYMBOL)
-        yield from abs(correlate(rows, replicas[:, None])) ** 2 * weights
+        return np.asarray(abs(correlate(rows, replicas[:, None])) ** 2 * weights)
+
+    for part in split(range(len(tracks)), max(1, most // count)):
+        batch = tracks[part.start : part.stop]
+        yield from np.hstack([score(batch, some) for some in split(range(count), most)])
 
 
 def _highest(plane: FloatArray, count: int) -> list[tuple[int, int]]:
