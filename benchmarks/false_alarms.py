@@ -49,7 +49,7 @@ def find_trial(kind: str, count: int, rng: np.random.Generator) -> dict[str, lis
 
 def main() -> None:
     """Print both tables."""
-    scans = simulate(scan_trial, [False, True], trials=1_000, seed=1, chunk=20)
+    scans = simulate(scan_trial, [False, True], trials=500, seed=1, chunk=20)
     rates = scans["false"]
     rows = [[f"{p:g}", str(rates[0, i]), str(rates[1, i])] for i, p in enumerate(STATED)]
     print(markdown_table(["Stated", "Noise", "One strong cell"], rows))
