@@ -138,7 +138,8 @@ def _first_with_cells(
         fault = "between its retunes and gaps, every piece of the span is too short to scan"
         raise InputError(Message(fault, "Choose another part with {start_s}", start_s=None))
     shared = settings | {"false_alarm_rate": settings["false_alarm_rate"] / len(pieces)}
-    report, empty = _progress(len(pieces)), []
+    report = _progress(len(pieces))
+    empty: list[tuple[Span, Scan[Any]]] = []
     for piece in pieces:
         result = search(
             piece.signal,

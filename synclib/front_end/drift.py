@@ -63,7 +63,7 @@ class Drift:
         """
         weights = np.ones(scores.shape[-2:], scores.dtype) if weights is None else weights
         if self.rows == 1:
-            return scores[..., 0, :] * weights[0]
+            return np.asarray(scores[..., 0, :] * weights[0])
         best = np.empty((*scores.shape[:-2], scores.shape[-1] - 2 * self.margin), scores.dtype)
         is_compiled, lags = is_worth_compiling(scores.size, scores.dtype), best.shape[-1]
         block = _padded(min(lags, _BLOCK) if is_compiled else lags)
