@@ -107,7 +107,7 @@ class Modulation:
             raise ValueError("bits must hold only 0 and 1")
         signs = 2.0 * bits.real - 1
         if self.name != "qpsk":
-            return signs
+            return np.asarray(signs)
         if signs.shape[-1] % 2:
             raise ValueError(f"QPSK needs an even number of bits, not {signs.shape[-1]}")
         return np.asarray((signs[..., ::2] + 1j * signs[..., 1::2]) / math.sqrt(2))

@@ -12,7 +12,7 @@ from synclib.publishing.layout import AUDIT
 
 SOURCE_CHAPTERS = ["decimation_phase", "conjugate_zc", "pilot_words", "cazac_cfo", "node_b_sync"]
 FOLDED = {"hide-input", "hide-cell", "remove-input", "remove-cell"}
-taught = pytest.mark.parametrize("chapter", ["primer", *SOURCE_CHAPTERS, "on_air"])
+taught = pytest.mark.parametrize("chapter", ["primer", *SOURCE_CHAPTERS, "on_air", "your_link"])
 
 
 def read(chapter):

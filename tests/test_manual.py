@@ -109,9 +109,9 @@ def test_the_files_in_the_manual(tmp_path):
 
 def test_the_new_scheme_enters_the_contest(monkeypatch):
     (code,) = (each for each in blocks("python") if "@scheme" in each)
-    monkeypatch.setattr(schemes, "SCHEMES", {})
+    monkeypatch.setattr(schemes, "BINARY", {})
     exec(code, vars(schemes).copy())
-    entrants = contest.enter(schemes.SCHEMES, Setup().link, 1)
+    entrants = contest.enter(schemes.BINARY, Setup().link, 1)
     assert [each.scheme for each in entrants] == ["Binary noise"] * 2
 
 

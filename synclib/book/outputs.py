@@ -11,10 +11,8 @@ from collections.abc import Mapping, Sequence
 from inspect import cleandoc
 from typing import Any
 
-import numpy as np
 from IPython.display import display
 
-from synclib._arrays import ComplexArray
 from synclib.book import records, tables
 from synclib.book.claims import Outcome
 from synclib.book.figure_data import rulers_of, series_of
@@ -71,12 +69,11 @@ def show_table(rows: Sequence[tables.Row], name: str, *, caption: str) -> None:
     display({"text/markdown": text, records.TABLE: record}, raw=True)
 
 
-def offer_preamble(values: ComplexArray, name: str, facts: Mapping[str, Any]) -> None:
-    """Offer a preamble for download, and have the build write it into the output folder."""
-    parts = np.round(np.ascontiguousarray(values, complex).view(float), 6) + 0.0
-    record = {"name": _named(name, "")["name"], "values": " ".join(map(repr, parts.tolist()))}
-    text = f"{name}: {len(values)} samples, which 'synclib run' writes to its output folder"
-    display({"text/plain": text, records.PREAMBLE: record | {"facts": dict(facts)}}, raw=True)
+def offer_receiver(name: str, facts: Mapping[str, Any]) -> None:
+    """Offer a receiver's files for download, and have the build write them into its output."""
+    record = {"name": _named(name, "")["name"], "facts": dict(facts)}
+    text = f"{name}.json and its companions, which 'synclib run' writes to its output folder"
+    display({"text/plain": text, records.PREAMBLE: record}, raw=True)
 
 
 def _named(name: str, caption: str) -> dict[str, Any]:

@@ -63,7 +63,7 @@ class Detector:
     def __init__(self, word: Baseband) -> None:
         self.word, self.length = word, word.length
         self.replica = word.replica / np.sqrt(energy(word.replica))
-        self.grid = np.zeros(1)
+        self.grid: FloatArray = np.zeros(1)
         """The offsets at which it correlates, in cycles a sample."""
 
     def scores(self, records: Array) -> FloatArray:
@@ -167,10 +167,11 @@ class Repetition(Detector):
 
     def __init__(self, word: Baseband) -> None:
         super().__init__(word)
-        if not np.array_equal(*np.array_split(word.symbols, 2)):
+        first, second = np.array_split(word.symbols, 2)
+        if not np.array_equal(first, second):
             raise ValueError("a repetition detector needs a word of two equal halves")
         self.period = self.length // 2
-        self.slack_symbols = max(2, len(word.symbols) // 16)
+        self.slack_symbols = max(2, len(word.symbols) // 8)
 
     def scores(self, records: Array) -> FloatArray:
         half = self.length // 2

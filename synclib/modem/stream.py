@@ -7,8 +7,9 @@ from typing import Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, ComplexArray, FloatArray, samples
-from synclib.stream import Occurrence
+from synclib._arrays import Array, ComplexArray, FloatArray, energy, samples
+from synclib.channel import apply_cfo
+from synclib.stream.occurrence import Occurrence, snr_db
 from synclib.waveforms import Modulation
 
 _PIECE_WORDS, _PIECE_SAMPLES = 16, 16_384
@@ -35,6 +36,8 @@ class Detects(Protocol):
 
     modulation: Modulation
     preamble: ComplexArray
+    sample_rate_hz: float
+    threshold: float
 
     def detect(self, records: Array) -> Detections:
         """Find the words in ``[record, sample]``."""
@@ -79,6 +82,10 @@ class Stream:
         self._ahead = self._piece + self._margin
         self.latency = self._ahead + symbol
         """A word is reported before so many samples have come after its start."""
+        shifts = np.lib.stride_tricks.sliding_window_view(
+            np.pad(receiver.preamble, 3), self._length
+        )
+        self._copies = np.linalg.qr(shifts.T)[0]
         self._pending: list[Array] = []
         self._done = self._count = 0
         self._latest, self._top_rejected, self._on_scores = -np.inf, 0.0, on_scores
@@ -115,7 +122,7 @@ class Stream:
         after = self._margin if len(values) < before + self._ahead else 0
         record = np.pad(values, (self._margin - before, after))[None]
         detections = self._receiver.detect(record)
-        found = self._occurrences(detections)
+        found = self._occurrences(detections, record[0])
         self._latest = found[-1].start if found else self._latest
 
         starts = np.arange(detections.scores.shape[-1]) * detections.step - self._margin
@@ -126,12 +133,12 @@ class Stream:
             self._on_scores(self._done + starts[inside], scores)
         if not found and scores.max(initial=0) > self._top_rejected:
             self._top_rejected = scores.max()
-            tried = self._occurrences(self._receiver.with_threshold(0).detect(record))
+            tried = self._occurrences(self._receiver.with_threshold(0).detect(record), record[0])
             tried += [self.best_rejected] if self.best_rejected else []
             self.best_rejected = max(tried, key=lambda match: match.score, default=None)
         return found
 
-    def _occurrences(self, found: Detections) -> list[Occurrence]:
+    def _occurrences(self, found: Detections, record: Array) -> list[Occurrence]:
         # Two pieces may place one word a hair apart. So they overlap, and a repeat is dropped.
         exact = found.start + self._done - self._margin
         first = max(self._done - self._symbol, self._latest + self._symbol)
@@ -145,6 +152,16 @@ class Stream:
                 score=float(found.score[index]),
                 phase_rad=float(found.phase_rad[index]),
                 fraction=float(exact[index] - starts[index]),
+                snr_db=self._snr_db(record[round(found.start[index]) :], found.cfo_hz[index]),
+                threshold=self._receiver.threshold,
             )
             for index in inside[np.argsort(exact[inside])]
         ]
+
+    def _snr_db(self, values: Array, cfo_hz: float) -> float:
+        """Take as noise what no mix of the word's copies, a few samples apart, explains."""
+        rate_hz = self._receiver.sample_rate_hz
+        cut = apply_cfo(values[: self._length], -cfo_hz, sample_rate_hz=rate_hz)
+        left = float(energy(cut) - energy(cut @ self._copies.conj()))
+        freedom = max(self._length - self._copies.shape[1], 1)
+        return snr_db(float(energy(cut)), left * self._length / freedom)

@@ -15,13 +15,13 @@ from typing import Any
 from synclib.book import records, sources
 from synclib.errors import InputError, RunError
 from synclib.inputs.settings import Settings
+from synclib.modem.firmware import SUFFIXES
 from synclib.publishing import export, grid, parameters
 from synclib.publishing.execute import Job, Runner, execute
 from synclib.publishing.publish import publish, reserved
 from synclib.publishing.render import check_tex, render, render_pdf
 from synclib.publishing.resume import resumable
 from synclib.publishing.workspace import workspace
-from synclib.recording.export import SUFFIXES
 
 FRONT_PAGE = "html/index.html"
 PDF = "book.pdf"

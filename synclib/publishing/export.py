@@ -11,11 +11,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from synclib.book.records import FIGURE, PREAMBLE, TABLE, bundles
 from synclib.errors import RunError
-from synclib.recording.export import write_preamble
+from synclib.modem.firmware import write_receiver
 
 _FIGURE_COLUMNS = (
     *("panel", "series", "x_label", "y_label", "x", "y", "low", "high", "value"),
@@ -46,11 +44,10 @@ def write_data(notebook: Any, figures: Path, data: Path) -> None:
 
 
 def write_preambles(notebook: Any, folder: Path) -> None:
-    """Write each preamble that a notebook offers."""
+    """Write the files of each receiver that a notebook offers."""
     for bundle in bundles(notebook, PREAMBLE):
         record = bundle[PREAMBLE]
-        values = np.array(record["values"].split(), float).view(complex)
-        write_preamble(folder / record["name"], values, dict(record["facts"]))
+        write_receiver(folder / record["name"], record["facts"])
 
 
 def _figure_columns(series: Mapping[str, Any]) -> dict[str, list[str]]:

@@ -9,7 +9,7 @@ import nbformat
 
 from synclib.book import records
 from synclib.book.scoreboard import anchor
-from synclib.recording.export import SUFFIXES
+from synclib.modem.firmware import SUFFIXES
 
 SUMMARY_TAG = "summary"
 AUDIT = "The audit"

@@ -18,8 +18,9 @@ def write_preamble(stem: Path, values: ComplexArray, facts: Mapping[str, Any]) -
     import sigmf
 
     described = sigmf.fromarray(values.astype("<c8"))
-    described.set_global_field("core:sample_rate", facts["sample_rate_hz"])
-    described.set_global_field("core:description", f"Preamble: {facts['scheme']}")
+    rate_hz = facts["sample_rate_hz"] * facts.get("samples_per_symbol", 1)
+    described.set_global_field("core:sample_rate", rate_hz)
+    described.set_global_field("core:description", f"Preamble: {facts.get('scheme', stem.name)}")
     extension = {"name": "synclib", "version": f"{FORMAT}.0.0", "optional": True}
     described.set_global_field("core:extensions", [extension])
     for name, value in facts.items():
@@ -29,5 +30,6 @@ def write_preamble(stem: Path, values: ComplexArray, facts: Mapping[str, Any]) -
     np.save(stem.with_suffix(".npy"), values)
     rows = "".join(f"{value.real!r},{value.imag!r}\n" for value in values.tolist())
     stem.with_suffix(".csv").write_text("real,imag\n" + rows, encoding="utf-8")
-    text = json.dumps({"format": FORMAT, **facts}, indent=2)
-    stem.with_suffix(".json").write_text(text + "\n", encoding="utf-8")
+    fields = {"format": FORMAT, **facts}.items()
+    lines = ",\n".join(f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in fields)
+    stem.with_suffix(".json").write_text(f"{{\n{lines}\n}}\n", encoding="utf-8")

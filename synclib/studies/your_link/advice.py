@@ -8,96 +8,143 @@ from typing import Any
 import numpy as np
 
 from synclib.errors import InputError
+from synclib.modem.firmware import word_in_hex
 from synclib.montecarlo import Estimate
-from synclib.studies.your_link import contest, receivers
-from synclib.studies.your_link.bisection import TOP_DB
-from synclib.studies.your_link.brief import Brief
-from synclib.studies.your_link.parameters import MIN_DECISIVE_TRIALS, TARGET, Setup
-from synclib.studies.your_link.ranking import Result, compete
-from synclib.studies.your_link.schemes import SCHEMES
+from synclib.studies.your_link import contest, thresholds
+from synclib.studies.your_link.need import MIN_DECISIVE_TRIALS, TARGET, TOP_DB, Need
+from synclib.studies.your_link.parameters import Setup
+from synclib.studies.your_link.ranking import TIE_DB, Result
+from synclib.studies.your_link.schemes import BINARY
 
 _CAUSES = (
-    "the preamble is not detected",
+    "the word stays under the threshold",
     "the timing is outside its tolerance",
     "the offset is outside its tolerance",
 )
+_SHOWN_BITS = 64
 
 
-def show_need(need_db: Estimate | None) -> Estimate | str:
-    """Give a need as it is, or in words if some of it lies beyond the search."""
-    if need_db is None or np.isinf(need_db.low):
+def in_db(value: float) -> str:
+    """Write decibels for prose."""
+    return f"{round(value, 1) + 0.0:.1f} dB".replace("-", "−")
+
+
+def show(estimate: Estimate) -> Estimate | str:
+    """Give decibels as they are, or in words if some of the interval lies beyond the search."""
+    if np.isinf(estimate.low):
         return "never"
-    if np.isinf(need_db.high):
-        return f"at least {need_db.low:g}"
-    return need_db
+    return estimate if estimate.high <= TOP_DB else f"at least {estimate.low:.1f}"
 
 
-def recommend(tiers: Sequence[Sequence[Result]], snr_db: float) -> str:
-    """Say what to use, how sure that is, and whether something cheaper would do."""
-    winner, ties = tiers[0][0], len(tiers[0]) - 1
-    name, need, verdict = winner.entrant.name, show_need(winner.need_db), winner.meets(snr_db)
-    there = f"At your {snr_db:g} dB it acquires with probability {winner.acquired}."
-    if winner.ceiling and winner.ceiling.shares.value[0] < 0.05:
+def described(result: Result) -> str:
+    """Name an entrant's word, in hex if that is short, and its receiver."""
+    receiver = result.entrant.receiver
+    digits = word_in_hex(receiver)
+    word = f"*{result.entrant.scheme}*"
+    if digits and 4 * (len(digits) - 2) <= _SHOWN_BITS:
+        word = f"`{digits}` ({word})"
+    return f"the word {word} with the receiver *{receiver.name}*"
+
+
+def recommend(results: Sequence[Result], snr_db: float) -> str:
+    """Name one word and one receiver, with the margin."""
+    winner = results[0]
+    name, verdict, enough_db = described(winner), winner.meets(snr_db), winner.enough_db
+    if not winner.reaches:
+        assert winner.ceiling is not None
         return (
-            f"**Nothing reaches {TARGET:.0%} acquisition on this link**, or comes near it at any "
-            f"SNR. *{name}* heads the list, but do not build on it."
+            f"**Nothing reaches {TARGET:.0%} acquisition on this link**, at any SNR. The nearest "
+            f"is {name}, which acquires {winner.ceiling.value[0]:.0%} at {TOP_DB:g} dB. Do not "
+            "build on it."
         )
-    if verdict is False:
-        lead = f"**Nothing reaches {TARGET:.0%} acquisition on this link.** The best is *{name}*."
-    elif verdict is None:
-        lead = f"**The best is *{name}*, but the trials cannot tell if it is good enough.**"
-    else:
-        lead = f"**Use *{name}*.**"
-    needs = (
-        f"No SNR up to {TOP_DB:g} dB takes it to {TARGET:.0%}."
-        if need == "never"
-        else f"For {TARGET:.0%} acquisition it needs {need} dB."
+    needs = f"it needs an SNR of about {in_db(winner.need.value)}, and you have {in_db(snr_db)}"
+    if verdict is None:
+        return f"**The best is {name}, but the trials cannot tell if it is good enough**: {needs}."
+    if not verdict:
+        return f"**Nothing reaches {TARGET:.0%} at your SNR.** The best is {name}: {needs}."
+    return (
+        f"**Use {name}, which leaves a margin of {in_db(snr_db - enough_db)}.** It finds "
+        f"{100 * TARGET:.0f} words in 100 at a signal-to-noise ratio (SNR) of {in_db(enough_db)}, "
+        f"and your link has {in_db(snr_db)}."
     )
-    sentences = [lead, needs, there]
-    if ties:
+
+
+def ties(results: Sequence[Result]) -> str:
+    """Say what ties with the winner, and how many trials would settle what could still beat it."""
+    winner, *others = results
+    if not winner.reaches:
+        return ""
+    tied = sum(bool(result.is_tied) for result in others)
+    sentences = [
+        f"The winner ties with {tied} other{'s' * (tied > 1)}, and comes first by the rule."
+        if tied
+        else f"No other entrant within the budget is shown to tie with it, to {TIE_DB:g} dB."
+    ]
+    if rivals := [r for r in others if r.is_tied is None and r.price[:2] < winner.price[:2]]:
+        rival = min(rivals, key=lambda result: result.price)
+        trials = max(rival.trials_to_tell, 1.5 * winner.need.trials)
+        count = "Over a million" if trials > 1e6 else f"About {float(f'{trials:.2g}'):,.0f}"
         sentences.append(
-            f"It ties with {ties} other{'s' * (ties > 1)}, and comes first by the rule for ties: "
-            "good enough for sure, then fewest operations, then lowest peak power."
-        )
-    enough = [result for tier in tiers for result in tier if result.meets(snr_db)]
-    cheapest = min(enough, key=lambda result: result.entrant.receiver.operations, default=winner)
-    if (saving := winner.entrant.receiver.operations / cheapest.entrant.receiver.operations) > 1.5:
-        sentences.append(
-            f"If arithmetic is scarce, *{cheapest.entrant.name}* is good enough too: it needs "
-            f"{show_need(cheapest.need_db)} dB, and {saving:.1f} times fewer operations."
+            f"*{rival.entrant.name}* would win a tie, but these trials cannot tell whether it is "
+            f"within {TIE_DB:g} dB. {count} trials would."
         )
     return " ".join(sentences)
+
+
+def alternatives(results: Sequence[Result], snr_db: float, budget: float) -> str:
+    """Say whether something cheaper would do, and what a larger budget would gain."""
+    winner, sentences = results[0], []
+    cost = winner.entrant.receiver.operations
+    if cost > budget:
+        sentences.append(
+            f"No receiver fits your budget, and the cheapest takes {cost:,.0f} operations."
+        )
+    enough = [result for result in results if result.meets(snr_db)]
+    cheapest = min(enough, key=lambda result: result.price, default=winner)
+    if (saving := cost / cheapest.entrant.receiver.operations) > 1.5:
+        sentences.append(
+            f"If arithmetic is scarce, *{cheapest.entrant.name}* is good enough too. It takes "
+            f"{saving:.1f} times fewer operations, and leaves {in_db(snr_db - cheapest.enough_db)}."
+        )
+    dearer = [
+        r for r in results if not r.is_affordable and r.behind_db and r.behind_db.high < -TIE_DB
+    ]
+    if dearer and (gain := dearer[0].behind_db):
+        sentences.append(
+            f"A budget of {math.ceil(dearer[0].entrant.receiver.operations):,} operations a sample "
+            f"would gain about {in_db(-float(gain.value))}."
+        )
+    return " ".join(sentences)
+
+
+def why_never(result: Result) -> str:
+    """Say in a few words what keeps an entrant from the target."""
+    assert result.ceiling is not None
+    failures = result.ceiling.value[1:]
+    if result.entrant.receiver.threshold >= 0.99:
+        return "random payload looks too like the word"
+    return _CAUSES[failures.argmax()] if failures.any() else "it fails now and then"
 
 
 def shortfall(winner: Result, setup: Setup) -> str:
-    """Say why the best entrant falls short, and how much more SNR it would need."""
-    failures, need = (winner.ceiling or winner.tally).shares.value[1:], winner.need_db
-    sentences = []
-    if failures.any():
-        share, at_db = failures.max() / failures.sum(), TOP_DB if winner.ceiling else setup.snr_db
-        cause = _CAUSES[failures.argmax()]
-        sentences.append(f"In {share:.0%} of its failures at {at_db:g} dB, {cause}.")
-    if need is not None and np.isfinite(need.high):
-        sentences.append(f"Another {need.high - setup.snr_db:g} dB of SNR would surely do.")
-    elif setup.trials < MIN_DECISIVE_TRIALS:
-        sentences.append(f"Run at least {MIN_DECISIVE_TRIALS} trials to learn what SNR would do.")
-    else:
-        sentences.append("More SNR alone is not shown to help enough.")
-    return " ".join(sentences)
+    """Say why the best entrant falls short, or how much more SNR it would need."""
+    if not winner.reaches:
+        return f"Even at {TOP_DB:g} dB {why_never(winner)}, so more SNR alone will not help."
+    if math.isfinite(winner.enough_db):
+        return f"Another {in_db(winner.enough_db - setup.link_snr_db)} of SNR would surely do."
+    if setup.trials < MIN_DECISIVE_TRIALS:
+        return f"Run at least {MIN_DECISIVE_TRIALS} trials to learn what SNR would do."
+    return "More SNR alone is not shown to help enough."
 
 
-def levers(setup: Setup, ranked: Sequence[Result]) -> tuple[str, dict[str, Estimate]]:
-    """Ease one thing at a time and then several, and run the joint search again.
-
-    The scheme, whose name is returned too, is the best of those that can fill any length.
-    """
-    name = next(
-        e.entrant.scheme for e in ranked if e.entrant.scheme in set(SCHEMES) - {"Optimised"}
-    )
-    best, bin_hz = ranked[0].need_db, setup.link.bin_hz
-    needed_db = float(best.high) if best and np.isfinite(best.high) else setup.snr_db + 12
+def levers(setup: Setup, need: Need) -> dict[str, Estimate]:
+    """Ease one thing at a time and then several, and race the m-sequence with the joint search."""
+    budget = dict.fromkeys(("tx_power_dbm", "path_loss_db", "noise_figure_db"), 0.0)
+    snr_db, high_db = min(setup.link_snr_db, 60), float(need.estimate.high)
+    setup = replace(setup, snr_db=snr_db, export="", **budget)  # type: ignore[arg-type]
+    offset_hz = max(4 * setup.offset_tolerance_hz, setup.link.bin_hz / 4)
     eased = {
-        "snr_db": round(max(needed_db, setup.snr_db + 3), 1),
+        "snr_db": round(max(high_db if high_db <= TOP_DB else snr_db + 12, snr_db + 3), 1),
         "preamble_samples": 4 * setup.preamble_samples,
         "search_samples": setup.search_samples // 4,
         "false_alarm_rate": min(100 * setup.false_alarm_rate, 0.3),
@@ -105,12 +152,12 @@ def levers(setup: Setup, ranked: Sequence[Result]) -> tuple[str, dict[str, Estim
         "doppler_shift_hz": setup.doppler_shift_hz / 4,
         "speed_kmh": setup.speed_kmh / 4,
         "timing_tolerance_samples": max(4 * setup.timing_tolerance_samples, 1),
-        "offset_tolerance_hz": float(f"{max(4 * setup.offset_tolerance_hz, bin_hz / 4):.3g}"),
+        "offset_tolerance_hz": float(f"{offset_hz:.3g}"),
     }
     tolerances = {k: v for k, v in eased.items() if "tolerance" in k}
     changes: list[dict[str, Any]] = [{}, *({k: v} for k, v in eased.items())]
     changes += [tolerances | {"snr_db": level_db} for level_db in (eased["snr_db"], TOP_DB)]
-    results, trials = {}, math.ceil(setup.trials / 3)
+    results, trials, seed = {}, math.ceil(setup.trials / 3), setup.seed
     for change in changes:
         try:
             other = replace(setup, **change)
@@ -118,11 +165,8 @@ def levers(setup: Setup, ranked: Sequence[Result]) -> tuple[str, dict[str, Estim
             continue
         if change and other == setup:
             continue
-        link = other.link
-        sequence = contest.equal_energy(SCHEMES[name](Brief(link, setup.seed))[0], link)
-        alone = [contest.Entrant(name, sequence, receivers.joint(sequence, link))]
-        runs = contest.noise_runs(alone, link, trials, setup.seed)
-        alone = contest.calibrate(alone, runs, other.false_alarm_rate)
-        (result,) = compete(alone, link, other.snr_db, trials=trials, seed=setup.seed)
-        results[", ".join(f"{k} = {v:g}" for k, v in change.items()) or "None"] = result.acquired
-    return name, results
+        alone = contest.enter({"m": BINARY["m-sequence"]}, other.link, seed)[:1]
+        alone = thresholds.calibrate(alone, other.link, runs=trials, seed=seed)
+        (shares,) = contest.race(alone, other.link, other.snr_db, trials=trials, seed=seed).values()
+        results[", ".join(f"{k} = {v:g}" for k, v in change.items()) or "None"] = shares[0]
+    return results

@@ -1,4 +1,4 @@
-"""Entrants at equal energy and an equal false-alarm rate, and how one trial of each is judged."""
+"""The entrants, and how one trial of each is judged."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -7,19 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from synclib._arrays import Array, ComplexArray, FloatArray, energy, one_sequence
-from synclib.channel import complex_noise, in_band
+from synclib._arrays import Array, FloatArray, one_sequence
+from synclib.channel import in_band
+from synclib.modem import Receiver
 from synclib.montecarlo import Estimate
 from synclib.montecarlo.sweep import simulate_point
-from synclib.montecarlo.thresholds import NoiseRuns
-from synclib.studies.your_link import receivers
-from synclib.studies.your_link.air import Draws, Link, peak_to_average_db
+from synclib.studies.your_link.air import Draws, Link
 from synclib.studies.your_link.brief import Brief
-from synclib.studies.your_link.receivers import Receiver
 from synclib.studies.your_link.schemes import Scheme
-from synclib.timing import Detection
+from synclib.waveforms import rrc_waveform
 
-_CHUNK_VALUES = 40_000
+JOINT = "joint search"
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Outcome:
 
     detected: Array
     timing_error: FloatArray
-    """In samples: how far the start is before the first path, or after the last."""
+    """In symbols: how far the start is before the first path, or after the last."""
     offset_error_hz: FloatArray
     timed: Array
     tuned: Array
@@ -45,116 +43,111 @@ class Outcome:
         kinds = self.acquired, ~self.detected, self.detected & ~self.timed, mistuned
         return np.stack(kinds, axis=-1)
 
+    @classmethod
+    def of(cls, found: Array, truth: FloatArray, link: Link) -> "Outcome":
+        """Judge detections, which are columns of a trial, a start in samples and an offset.
+
+        Of several in one trial the nearest counts. One that is clear of the word is a false alarm.
+        """
+        rows = found[0].astype(int)
+        late = found[1] / link.modulation.samples_per_symbol - truth[rows, 0]
+        late -= np.clip(late, 0, link.spread)
+        error_hz = in_band(found[2] - truth[rows, 1], link.sample_rate_hz)
+        order = np.lexsort((abs(late), rows))
+        nearest = order[np.unique(rows[order], return_index=True)[1]]
+        errors = np.full((2, len(truth)), float(link.length))
+        errors[:, rows[nearest]] = late[nearest], error_hz[nearest]
+        timed, tuned = abs(errors) <= [[link.timing_tolerance], [link.offset_tolerance_hz]]
+        return cls(abs(errors[0]) < link.length, errors[0], errors[1], timed, tuned)
+
 
 @dataclass(frozen=True)
 class Entrant:
-    """A preamble with one receiver."""
+    """A word with one receiver."""
 
     scheme: str
-    sequence: ComplexArray
     receiver: Receiver
-    threshold: float = 1.0
+    amplitude: float = 1.0
+    """How much louder than the payload the word is sent."""
 
     @property
     def name(self) -> str:
         """Its name in tables."""
         return f"{self.scheme}, {self.receiver.name}"
 
+    @property
+    def word(self) -> Array:
+        """The symbols as they are sent."""
+        return self.amplitude * self.receiver.symbols
+
     @cached_property
     def papr_db(self) -> float:
-        """Its peak power over its mean in the budget. At equal energy, the budget is the energy."""
-        return peak_to_average_db(self.sequence, float(energy(self.sequence)))
+        """The word's peak power, over the payload's mean power."""
+        modulation, wave = self.receiver.modulation, self.receiver.preamble
+        if not modulation.is_fsk and modulation.name != "ook":
+            wave = rrc_waveform(self.word, 8, rolloff=modulation.roll_off, tail_symbols=2)
+        return round(float(20 * np.log10(abs(wave).max())), 1) + 0.0
 
-    def detect(self, records: ComplexArray, link: Link) -> tuple[ComplexArray, Detection]:
-        """Take out DC, as any receiver does, and try exactly the link's number of starts."""
-        records = records[:, : link.search + len(self.sequence) - 1]
-        records = records - records.mean(axis=-1, keepdims=True)
-        return records, self.receiver.detect(records)
-
-    def judge(self, records: ComplexArray, draws: Draws) -> Outcome:
+    def judge(self, records: Array, truth: FloatArray, link: Link) -> Outcome:
         """Run the receiver, and only then compare its answer with the truth."""
-        link = draws.link
-        records, found = self.detect(records, link)
-        detected = found.score > self.threshold
-        start, cfo_hz = found.start.astype(float), np.array(found.cfo_hz, float)
-        if self.receiver.refine and detected.any():
-            start[detected], cfo_hz[detected] = self.receiver.refine(
-                records[detected], found.start[detected], cfo_hz[detected]
-            )
-        late = start - draws.start
-        timing_error = late - np.clip(late, 0, link.spread)
-        error_hz = in_band(cfo_hz - draws.cfo_hz, link.sample_rate_hz)
-        timed, tuned = (
-            abs(timing_error) <= link.timing_tolerance,
-            abs(error_hz) <= link.offset_tolerance_hz,
-        )
-        return Outcome(detected, timing_error, error_hz, timed, tuned)
+        found = self.receiver.detect(records)
+        return Outcome.of(np.array([found.row, found.start, found.cfo_hz]), truth, link)
 
-
-def equal_energy(sequence: Array, link: Link) -> ComplexArray:
-    """Scale a sequence to the energy that payload has over the whole budget."""
-    sequence = one_sequence("a scheme's sequence", sequence).astype(complex)
-    if len(sequence) > link.length:
-        raise ValueError(f"a scheme's {len(sequence)} samples are over the budget of {link.length}")
-    return np.asarray(sequence * np.sqrt(link.length / energy(sequence)))
+    def tuned_to(self, link: Link, name: str = "") -> "Entrant":
+        """Return the same word with a receiver for another link, or of another name."""
+        receiver = _receiver(self.receiver.symbols, link, name or self.receiver.name)
+        return replace(self, receiver=receiver)
 
 
 def enter(schemes: Mapping[str, Scheme], link: Link, seed: int) -> list[Entrant]:
-    """Design each scheme for the link, and pair it with its own receivers and the joint search."""
+    """Design each scheme for the link, and pair it with the joint search and its own receivers."""
     entrants = []
-    for name, design in schemes.items():
-        sequence, builders = design(Brief(link, seed))
-        sequence = equal_energy(sequence, link)
-        for build in (*builders, receivers.joint):
-            entrants.append(Entrant(name, sequence, build(sequence, link)))
+    for scheme, design in schemes.items():
+        word, names = design(Brief(link, seed))
+        word, amplitude = one_sequence("a scheme's word", word), 1.0
+        if len(word) > link.length:
+            raise ValueError(f"a scheme's {len(word)} symbols are over the budget of {link.length}")
+        if link.modulation.name == "linear":  # Only such a modem can send a short word louder.
+            word, amplitude = (
+                word / np.sqrt(np.mean(abs(word) ** 2)),
+                math.sqrt(link.length / len(word)),
+            )
+        elif link.modulation.name == "qpsk" and np.isrealobj(word):
+            word = word * (1 + 1j) / math.sqrt(2)
+        # A file holds six decimals, so what is ranked has no more.
+        receivers = (_receiver(word.round(6), link, name) for name in (JOINT, *names))
+        entrants += [Entrant(scheme, receiver, round(amplitude, 6)) for receiver in receivers]
     return entrants
 
 
-def chunk_size(link: Link) -> int:
-    """Return how many trials to run at once."""
-    return max(2, min(250, _CHUNK_VALUES // link.record))
-
-
-def noise_runs(entrants: Sequence[Entrant], link: Link, trials: int, seed: int) -> NoiseRuns:
-    """Search the same noise with every entrant."""
-
-    def scores(count: int, rng: np.random.Generator) -> dict[str, Array]:
-        noise = complex_noise((count, link.record), power=1, rng=rng)
-        return {entrant.name: entrant.detect(noise, link)[1].score for entrant in entrants}
-
-    return NoiseRuns(scores, trials, seed, chunk_size(link))
-
-
-def calibrate(entrants: Sequence[Entrant], runs: NoiseRuns, rate: float) -> list[Entrant]:
-    """Give each entrant the threshold for one false-alarm rate."""
-    thresholds = runs.fit_thresholds(rate)
-    return [replace(entrant, threshold=thresholds[entrant.name]) for entrant in entrants]
-
-
-def noise_level(snr_db: float) -> float:
-    """Return the amplitude of the noise beside a signal of unit power."""
-    return math.pow(10, -snr_db / 20)
+def by_word(entrants: Sequence[Entrant]) -> list[list[Entrant]]:
+    """Group the entrants that send the same word, and so can share their records."""
+    schemes = dict.fromkeys(entrant.scheme for entrant in entrants)
+    return [[entrant for entrant in entrants if entrant.scheme == name] for name in schemes]
 
 
 def race(
     entrants: Sequence[Entrant],
     link: Link,
     snr_db: float,
-    tally: Callable[[Mapping[str, Outcome]], dict[str, Array]],
+    tally: Callable[[Outcome], Array] = lambda outcome: outcome.causes,
     *,
     trials: int,
     seed: int,
-    stream: str,
 ) -> dict[str, Estimate]:
-    """Judge all entrants on the same channels and noise, and estimate the means of a ``tally``."""
+    """Judge all entrants on the same channels and noise, and estimate the mean of a ``tally``."""
 
     def trial(count: int, rng: np.random.Generator) -> dict[str, Array]:
-        draws = Draws.of(link, count, rng)
-        sequences = {entrant.scheme: entrant.sequence for entrant in entrants}
-        noise = noise_level(snr_db) * draws.noise
-        records = {name: draws.carry(sequence) + noise for name, sequence in sequences.items()}
-        return tally(
-            {entrant.name: entrant.judge(records[entrant.scheme], draws) for entrant in entrants}
-        )
+        draws, tallies = Draws.of(link, count, rng), dict[str, Array]()
+        for group in by_word(entrants):
+            arrived = draws.carry(group[0].word)
+            records = arrived + link.noise_level(snr_db) * draws.noise_for(arrived)
+            tallies |= {e.name: tally(e.judge(records, draws.truth, link)) for e in group}
+        return tallies
 
-    return simulate_point(trial, trials=trials, seed=seed, stream=stream, chunk=chunk_size(link))
+    return simulate_point(trial, trials=trials, seed=seed, stream="race", chunk=link.chunk())
+
+
+def _receiver(word: Array, link: Link, name: str) -> Receiver:
+    rates = {"symbol_rate_hz": link.symbol_rate_hz, "max_cfo_hz": round(link.range_hz, 3)}
+    return Receiver(word, link.modulation, **rates, threshold=1, name=name)

@@ -1,28 +1,19 @@
-"""Rank the entrants, call ties ties, and break them by a stated rule."""
+"""Heats for all entrants, a final for the close ones, and a stated rule for ties."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-from scipy import special
-
-from synclib._arrays import Array
-from synclib.montecarlo.estimates import RISK, Estimate
-from synclib.studies.your_link import contest
+from synclib.montecarlo import Estimate
+from synclib.studies.your_link import contest, thresholds
 from synclib.studies.your_link.air import Link
-from synclib.studies.your_link.bisection import TOP_DB, needs_db
-from synclib.studies.your_link.contest import Entrant, Outcome
+from synclib.studies.your_link.contest import Entrant
+from synclib.studies.your_link.need import MIN_DECISIVE_TRIALS, TOP_DB, Need, needs
 
-
-@dataclass(frozen=True)
-class Tally:
-    """How an entrant did against the others at one SNR."""
-
-    shares: Estimate
-    """Acquired, not detected, mistimed, and timed but mistuned."""
-    alone: Mapping[str, int]
-    """For each rival, the trials that this entrant acquired and the rival did not."""
+TIE_DB = 0.25
+FINALISTS = 6
+FINAL_RUNS = 3
+"""The runs that set a finalist's threshold, for each of its trials."""
 
 
 @dataclass(frozen=True)
@@ -30,99 +21,133 @@ class Result:
     """How one entrant did."""
 
     entrant: Entrant
-    tally: Tally
-    need_db: Estimate | None = None
-    ceiling: Tally | None = None
-    """The tally at the highest SNR. It is run, and decides, if no entrant reaches the target."""
+    need: Need
+    is_affordable: bool
+    behind_db: Estimate | None = None
+    """Its need less the lowest within the budget, on the same trials."""
+    ceiling: Estimate | None = None
+    """If it never reaches the target, the shares of its outcomes at the top SNR."""
 
     @property
-    def acquired(self) -> Estimate:
-        """The probability of acquisition at the reader's SNR."""
-        return self.tally.shares[0]
+    def reaches(self) -> bool:
+        """Whether some SNR takes it to the target."""
+        return math.isfinite(self.need.value)
 
     @property
-    def merit(self) -> tuple[float, float]:
-        """The order of the plain estimates, lowest first."""
-        need_db = float(self.need_db.value) if self.need_db else math.inf
-        return need_db, -float((self.ceiling or self.tally).shares.value[0])
+    def enough_db(self) -> float:
+        """The SNR that is surely enough: the top of the need's interval, rounded up to 0.1 dB."""
+        high = float(self.need.estimate.high)
+        if self.need.trials < MIN_DECISIVE_TRIALS or math.isinf(high):
+            return math.inf
+        return math.ceil(round(10 * high, 6)) / 10 + 0.0
+
+    @property
+    def price(self) -> tuple[int, float, float]:
+        """The order of a tie. Costs within a few percent are the same cost."""
+        cost = round(10 * math.log(self.entrant.receiver.operations))
+        return cost, self.entrant.papr_db, round(self.need.value, 6)
+
+    @property
+    def is_tied(self) -> bool | None:
+        """Whether it is within a tie of the lowest need, or ``None`` if the trials cannot tell."""
+        if self.behind_db is None or not self.is_affordable or self.behind_db.low > TIE_DB:
+            return False
+        return True if max(self.behind_db.high, -self.behind_db.low) <= TIE_DB else None
+
+    @property
+    def trials_to_tell(self) -> float:
+        """The trials at which the difference's interval would clear the border of a tie."""
+        assert self.behind_db is not None
+        value, low, high = map(
+            float, (self.behind_db.value, self.behind_db.low, self.behind_db.high)
+        )
+        reach = value - low if value > TIE_DB else max(high - value, -low - TIE_DB)
+        return self.need.trials * max(reach / max(abs(value - TIE_DB), 0.01), 1.2) ** 2
 
     def meets(self, snr_db: float) -> bool | None:
         """Tell whether it reaches the target at an SNR, or ``None`` if the trials cannot."""
-        if self.need_db is None or self.need_db.low >= min(snr_db, TOP_DB):
+        if self.need.estimate.low > min(snr_db, TOP_DB):
             return False
-        return True if self.need_db.high <= snr_db else None
-
-    def needs_less(self, other: "Result") -> bool:
-        """Tell whether an SNR that is enough for it is surely too low for the other."""
-        if not (self.need_db and other.need_db and np.isfinite(self.need_db.value)):
-            return False
-        return bool(self.need_db.high <= other.need_db.low)
-
-    def outruns(self, other: "Result") -> bool:
-        """Tell whether it surely acquires more often, by a sign test on the shared trials."""
-        wins = (self.ceiling or self.tally).alone[other.entrant.name]
-        losses = (other.ceiling or other.tally).alone[self.entrant.name]
-        return bool(special.bdtr(losses, wins + losses, 0.5) < RISK / 2)
-
-
-def compete(
-    entrants: Sequence[Entrant], link: Link, snr_db: float, *, trials: int, seed: int
-) -> list[Result]:
-    """Run the entrants at one SNR, on the same draws for all."""
-    names = [entrant.name for entrant in entrants]
-
-    def tally(outcomes: Mapping[str, Outcome]) -> dict[str, Array]:
-        acquired = np.column_stack([outcomes[name].acquired for name in names])
-        shares = np.stack([outcomes[name].causes for name in names], axis=1)
-        return {"shares": shares, "alone": acquired[:, :, None] & ~acquired[:, None]}
-
-    run = contest.race(entrants, link, snr_db, tally, trials=trials, seed=seed, stream="heat")
-    alone = np.round(run["alone"].value * trials).astype(int).tolist()
-    return [
-        Result(entrant, Tally(run["shares"][index], dict(zip(names, alone[index], strict=True))))
-        for index, entrant in enumerate(entrants)
-    ]
+        return True if self.enough_db <= snr_db else None
 
 
 def rank(
-    entrants: Sequence[Entrant], link: Link, snr_db: float, target: float, *, trials: int, seed: int
-) -> list[list[Result]]:
-    """Find what each entrant needs and how it does at the reader's SNR, and return the tiers."""
-    run = {"trials": trials, "seed": seed}
-    needs = needs_db(entrants, link, target, **run)
-    results = [
-        replace(result, need_db=needs[result.entrant.name])
-        for result in compete(entrants, link, snr_db, **run)
-    ]
-    if all(np.isinf(need.value) for need in needs.values()):
-        tops = compete(entrants, link, TOP_DB, **run)
-        results = [
-            replace(result, ceiling=top.tally) for result, top in zip(results, tops, strict=True)
-        ]
-    return tiers(results, snr_db)
+    entrants: Sequence[Entrant],
+    link: Link,
+    max_operations: float = math.inf,
+    *,
+    trials: int,
+    seed: int,
+    wanted: str = "",
+) -> list[Result]:
+    """Return the winner, and then the others from the lowest need up.
 
-
-def tiers(results: Sequence[Result], snr_db: float) -> list[list[Result]]:
-    """Group the results, best first. A tier holds all that are not surely beaten.
-
-    Within a tier, those that are surely good enough lead. Then come operations, and peak power.
+    The heats have a third of the trials. The final has fresh trials and better thresholds, so luck
+    in the heats does not flatter the winner. The entrant of the ``wanted`` name runs in it too.
     """
+    budget = max(max_operations, min(entrant.receiver.operations for entrant in entrants))
+    few = math.ceil(trials / 3)
+    heats = _round(entrants, link, budget, trials=few, runs=few, seed=seed, stream=0)
+    close = [r for r in heats if r.is_affordable and r.behind_db and r.behind_db.low <= 2 * TIE_DB]
+    cheapest = sorted(close[FINALISTS // 2 :], key=lambda result: result.price)
+    chosen = close[: FINALISTS // 2] + cheapest[: FINALISTS // 2]
+    names = {result.entrant.name for result in chosen} | {wanted}
+    if not chosen:
+        heats = _with_ceilings(heats, link, few, seed)
+        names.add(min(heats, key=_nearness).entrant.name)
+    finalists = [entrant for entrant in entrants if entrant.name in names]
+    final = _round(
+        finalists, link, budget, trials=trials, runs=FINAL_RUNS * trials, seed=seed, stream=1
+    )
 
-    def price(result: Result) -> tuple[object, ...]:
-        doubt = [True, None, False].index(result.meets(snr_db)), math.isinf(result.merit[0])
-        # Costs within a few percent, as for lengths of 127 and 128, are the same cost.
-        cost = round(10 * math.log(result.entrant.receiver.operations))
-        return doubt, cost, round(result.entrant.papr_db, 1), result.merit
+    # The others are compared with the final's best, on the trials of the heats.
+    best = next((r.entrant.name for r in final if r.is_affordable), "")
+    base = next(result for result in heats if result.entrant.name == best)
+    others = _compared([r for r in heats if r.entrant.name not in names], base)
+    final, others = (_with_ceilings(part, link, few, seed) for part in (final, others))
+    tied = [result for result in final if result.is_tied]
+    winner = min(tied, key=lambda result: result.price) if tied else min(final, key=_nearness)
+    rest = (result for result in final + others if result is not winner)
+    return [winner, *sorted(rest, key=lambda result: _nearness(result)[1:])]
 
-    left, found = sorted(results, key=lambda result: result.merit), []
-    while left:
-        best = left[0]
-        beaten = [
-            best.outruns(result) or any(rival.needs_less(result) for rival in left)
-            for result in left
-        ]
-        beaten[0] = False
-        tied = [result for result, is_out in zip(left, beaten, strict=True) if not is_out]
-        left = [result for result, is_out in zip(left, beaten, strict=True) if is_out]
-        found.append(sorted(tied, key=price))
-    return found
+
+def trade_offs(results: Sequence[Result]) -> list[Result]:
+    """Return, from the cheapest up, those that no cheaper entrant comes within a tie of."""
+    front: list[Result] = []
+    winner = results[0]
+    for result in sorted(
+        results, key=lambda r: (r.price[0], r is not winner, round(r.need.value, 6))
+    ):
+        lowest = front[-1].need.value if front else math.inf
+        if result is winner or result.need.value < lowest - TIE_DB:
+            front.append(result)
+    return front
+
+
+def _round(
+    entrants: Sequence[Entrant], link: Link, budget: float, *, trials: int, runs: int, **seeds: int
+) -> list[Result]:
+    """Set the thresholds and find the needs, lowest first."""
+    entrants = thresholds.calibrate(entrants, link, runs=runs, **seeds)
+    found = needs(entrants, link, trials=trials, **seeds)
+    results = [Result(e, found[e.name], e.receiver.operations <= budget) for e in entrants]
+    results.sort(key=lambda result: round(result.need.value, 6))
+    return _compared(results, next(result for result in results if result.is_affordable))
+
+
+def _compared(results: Sequence[Result], base: Result) -> list[Result]:
+    return [
+        replace(r, behind_db=r.need.minus(base.need) if r.reaches and base.reaches else None)
+        for r in results
+    ]
+
+
+def _with_ceilings(results: Sequence[Result], link: Link, trials: int, seed: int) -> list[Result]:
+    short = [result.entrant for result in results if not (result.reaches or result.ceiling)]
+    tops = contest.race(short, link, TOP_DB, trials=trials, seed=seed) if short else {}
+    return [replace(r, ceiling=tops.get(r.entrant.name, r.ceiling)) for r in results]
+
+
+def _nearness(result: Result) -> tuple[bool, float, float]:
+    acquired = float(result.ceiling.value[0]) if result.ceiling else 1.0
+    return not result.is_affordable, round(result.need.value, 6), -acquired
