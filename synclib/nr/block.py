@@ -74,7 +74,7 @@ def fit_block(signal: ComplexArray, identity: Identity) -> Block:
         noise = float(np.mean(abs(grid - response * sent)[SSS_SYMBOL, SYNC] ** 2)) + _TINY
         sent = np.where(is_data, _soft_qpsk(grid * response.conj() / noise), sent)
         rebuilt = signals.modulate(response * sent, size)
-        carrier += _frequency_error(symbols, rebuilt, turns)
+        carrier += _frequency_error(symbols, rebuilt, size)
 
     samples = (rebuilt * rotor).ravel().astype(signal.dtype)
     if candidate.inverted:
@@ -86,10 +86,10 @@ def fit_block(signal: ComplexArray, identity: Identity) -> Block:
 
 
 def _demodulate(symbols: Array, size: int) -> ComplexArray:
-    """Undo ``modulate``, with windows that start halfway through the prefixes."""
-    early = signals.prefix(size) // 2
-    windows = np.roll(symbols[:, -size - early : -early], -early, axis=-1)
-    return np.asarray(fft.fft(windows, norm="forward")[:, CARRIERS])
+    """Undo ``modulate``, by adding each weighted prefix to the end that it repeats."""
+    prefixes, bodies = np.split(symbols * signals.window(size), [signals.prefix(size)], axis=-1)
+    bodies[:, -signals.prefix(size) :] += prefixes
+    return np.asarray(fft.fft(bodies, norm="forward")[:, CARRIERS])
 
 
 def _find_pilots(grid: Array, channel: Array, pci: int) -> ComplexArray:
@@ -112,9 +112,12 @@ def _soft_qpsk(evidence: Array) -> ComplexArray:
     return np.asarray((np.tanh(scaled.real) + 1j * np.tanh(scaled.imag)) / np.sqrt(2))
 
 
-def _frequency_error(symbols: Array, rebuilt: Array, turns: Array) -> float:
+def _frequency_error(symbols: Array, rebuilt: Array, size: int) -> float:
     """Return the least-squares slope of the phase within the symbols, in carrier spacings."""
-    power = abs(rebuilt) ** 2
+    # The ends of a symbol say the most about its slope, so these edges are steep.
+    turns, weights = np.arange(symbols.shape[-1]) / size, signals.window(size, (0, 0.25))
+    power = weights * abs(rebuilt) ** 2
     centred = turns - (power @ turns / (power.sum(axis=-1) + _TINY))[:, None]
-    slope = np.vdot(centred * rebuilt, symbols).imag / (np.sum(centred**2 * power) + _TINY)
+    turned = np.vdot(weights * centred * rebuilt, symbols).imag
+    slope = turned / (np.sum(centred**2 * power) + _TINY)
     return float(np.clip(slope / (2 * np.pi), -0.25, 0.25))

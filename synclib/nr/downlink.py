@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy.signal import czt
 
-from synclib._arrays import ComplexArray, integer, positive, real_list
+from synclib._arrays import ComplexArray, integer, integer_within, positive, real_list
 from synclib.nr import signals
 from synclib.nr.signals import BROADCAST, CARRIERS, SPACINGS_HZ, SYMBOLS
 from synclib.standards import NR_CELLS
@@ -77,8 +77,7 @@ def downlink(
     >>> print(f"{240 * np.mean(abs(sent[:512]) ** 2):.0f}")  # the carriers of the PSS
     127
     """
-    if not 0 <= integer("pci", pci) < NR_CELLS:
-        raise ValueError(f"pci must be from 0 to {NR_CELLS - 1}, not {pci}")
+    integer_within("pci", pci, 0, NR_CELLS - 1)
     if spacing_hz not in SPACINGS_HZ:
         raise ValueError(f"spacing_hz must be 15000 or 30000, not {spacing_hz}")
     if len(gains := 10 ** (real_list("beams_db", beams_db) / 20)) > signals.PILOT_PATTERNS:

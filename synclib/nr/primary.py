@@ -17,7 +17,7 @@ from scipy import fft, ndimage
 
 from synclib._arrays import Array, ComplexArray, FloatArray, IntArray, energy
 from synclib.front_end import cut_rows
-from synclib.nr.signals import PSS
+from synclib.nr.signals import PSS, prefix, window
 
 _STEPS_IN_SYMBOL = 4
 _BINS_IN_CARRIER = 2
@@ -60,13 +60,14 @@ def candidates(
     lowest = math.floor(_BINS_IN_CARRIER * carriers[0])
     highest = math.ceil(_BINS_IN_CARRIER * carriers[1])
     bins = np.arange(lowest - _HALF_WIDTH, highest + _HALF_WIDTH + 1)
-    spectra = fft.fft(cut_rows(signal, windows, size), _BINS_IN_CARRIER * size)
+    rows = cut_rows(signal, windows, size + prefix(size)) * window(size)
+    spectra = fft.fft(rows, _BINS_IN_CARRIER * size)
     spectra = whiten(spectra.take(bins, axis=-1, mode="wrap"), _BINS_IN_CARRIER)
 
-    template, window, column = _short_list(_differential_scores(spectra))
+    template, row, column = _short_list(_differential_scores(spectra))
     bands = sliding_window_view(spectra, 2 * _HALF_WIDTH + 1, axis=-1)[..., ::_BINS_IN_CARRIER]
-    scores, delays = matched_filter(bands[window, column] * _TEMPLATES[template])
-    start = windows[window] + np.round(delays * size).astype(int)
+    scores, delays = matched_filter(bands[row, column] * _TEMPLATES[template])
+    start = windows[row] + np.round(delays * size).astype(int)
     carrier = (lowest + column) / _BINS_IN_CARRIER
     inverted, sector = np.divmod(template, len(PSS))
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
+from scipy import fft, ndimage
 
-from synclib._arrays import ComplexArray, integer, positive
+from synclib._arrays import ComplexArray, integer, positive, unchecked_samples
 from synclib._process import one_thread
 from synclib.errors import InputError, Message
 from synclib.front_end import Band, Limits, Scan, in_threads, is_real, remove_tones, tune
@@ -36,6 +36,9 @@ _SYMBOLS_AT_ONCE = 32
 _LEAST_CANDIDATES = 6
 # A weaker copy of a cell at another frequency is taken for an image that the radio made.
 _IMAGE_POWER = 1e-3
+# Beams within 0.2 dB count as equally strong, so that noise does not choose among them.
+_EQUAL_POWER = 0.955
+_LARGEST_PEAK = 10.0
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,8 @@ def scan(
         The sample rate in Hz, from 1.92 MHz up. A spacing of 30 kHz needs 3.84 MHz.
     centre_hz, max_cfo_hz
         The block's centre is sought within ``max_cfo_hz`` of ``centre_hz``, both in Hz. Without
-        ``max_cfo_hz``, the whole recorded band is searched, which takes longer.
+        ``max_cfo_hz``, the whole recorded band is searched, which takes longer. For real
+        samples that is the band above 0 Hz.
     max_clock_ppm
         The largest drift of the sample clock, in parts per million, up to 500. It serves only to
         tell which blocks are repeats of one beam.
@@ -123,23 +127,23 @@ def scan(
     >>> cell.pci, cell.spacing_hz, cell.pss_start, round(cell.cfo_hz, -3)
     (731, 30000.0, 900, 2500000.0)
     """
-    signal = LIMITS.checked(
-        signal,
-        sample_rate_hz=sample_rate_hz,
-        centre_hz=centre_hz,
-        max_cfo_hz=max_cfo_hz or 0.0,
-        max_clock_ppm=max_clock_ppm,
-        false_alarm_rate=false_alarm_rate,
-    )
-    positive("workers", integer("workers", workers))
     if max_cfo_hz is None:
         # The negative frequencies of real samples only mirror the positive ones.
-        centre_hz = sample_rate_hz / 4 if is_real(signal) else 0.0
+        centre_hz = sample_rate_hz / 4 if is_real(unchecked_samples("signal", signal)) else 0.0
         max_cfo_hz = sample_rate_hz / 2 - centre_hz
         if max_cfo_hz > LIMITS.max_cfo_hz:
             fault = f"a scan covers at most {2e-6 * LIMITS.max_cfo_hz:g} MHz at once"
             remedy = "Choose a part of the band, with {centre_hz} and {max_cfo_hz}"
             raise InputError(Message(fault, remedy, centre_hz=None, max_cfo_hz=None))
+    signal = LIMITS.checked(
+        signal,
+        sample_rate_hz=sample_rate_hz,
+        centre_hz=centre_hz,
+        max_cfo_hz=max_cfo_hz,
+        max_clock_ppm=max_clock_ppm,
+        false_alarm_rate=false_alarm_rate,
+    )
+    positive("workers", integer("workers", workers))
     with one_thread:
         band = _tune(signal, sample_rate_hz, centre_hz, max_cfo_hz)
         carriers = {}
@@ -185,7 +189,7 @@ def scan(
 
 
 def _tune(signal: ComplexArray, sample_rate_hz: float, centre_hz: float, max_cfo_hz: float) -> Band:
-    """Keep the band that can hold a block, at a rate that suits both spacings, without tones."""
+    """Keep the band that can hold a block, at a rate for both spacings, less clicks and tones."""
     half_block_hz = len(CARRIERS) / 2 * max(SPACINGS_HZ)
     stop_hz = min(max_cfo_hz + half_block_hz + _SKIRT_HZ, sample_rate_hz / 2)
     units = fft.next_fast_len(max(2, math.ceil(2 * stop_hz / _UNIT_RATE_HZ)))
@@ -198,6 +202,10 @@ def _tune(signal: ComplexArray, sample_rate_hz: float, centre_hz: float, max_cfo
         stop_hz=stop_hz,
         remove_dc=True,
     )
+    sizes, symbol = abs(band.signal), round(band.sample_rate_hz / max(SPACINGS_HZ))
+    limits = _LARGEST_PEAK * abs(ndimage.uniform_filter1d(sizes, symbol))
+    clicks = sizes > limits
+    band.signal[clicks] *= limits[clicks] / sizes[clicks]
     remove_tones(band.signal, sample_rate_hz=band.sample_rate_hz)
     return band
 
@@ -254,9 +262,10 @@ def _gather(blocks: list[Block]) -> list[list[Block]]:
 def _first_repeat(blocks: list[Block], sample_rate_hz: float, max_clock_ppm: float) -> Block:
     """Return the earliest block that lies a whole number of half frames from the strongest.
 
-    One that began before the recording is the last choice.
+    Of equal beams the first is taken. A block that began before the recording is the last choice.
     """
-    strongest, period = blocks[0], HALF_FRAME_S * sample_rate_hz
+    equals = [block for block in blocks if block.power >= _EQUAL_POWER * blocks[0].power]
+    strongest, period = min(equals, key=lambda block: block.start), HALF_FRAME_S * sample_rate_hz
 
     def is_repeat(block: Block) -> bool:
         gap = strongest.start - block.start

@@ -12,9 +12,10 @@ from scipy import fft
 
 from synclib._arrays import ComplexArray, FloatArray, energy
 from synclib.front_end import cut_rows
+from synclib.nr import signals
 from synclib.nr.paths import fit_channel
 from synclib.nr.primary import Candidate, matched_filter, whiten
-from synclib.nr.signals import CARRIERS, PSS, PSS_SYMBOL, SSS, SSS_SYMBOL, SYNC, prefix, sync_grid
+from synclib.nr.signals import CARRIERS, PSS, PSS_SYMBOL, SSS, SSS_SYMBOL, SYNC
 
 GROUPS = len(SSS) // len(PSS)
 _LENGTH = SSS.shape[-1]
@@ -40,7 +41,7 @@ def identify(signal: ComplexArray, candidate: Candidate) -> Identity:
     carriers = candidate.carrier + _FINE_OFFSETS / _FINE_STEPS
     received = whiten(_sync_carriers(signal, candidate, PSS_SYMBOL, carriers))
     best = matched_filter(received * PSS[candidate.sector])[0].argmax()
-    sent = sync_grid(candidate.sector)[[PSS_SYMBOL]]
+    sent = signals.sync_grid(candidate.sector)[[PSS_SYMBOL]]
     grid = np.zeros(sent.shape, complex)
     grid[:, SYNC] = received[best]
     channel = fit_channel(grid, sent, sent**2)[SYNC]
@@ -76,9 +77,9 @@ def _sync_carriers(
     signal: ComplexArray, candidate: Candidate, symbol: int, centres: FloatArray
 ) -> ComplexArray:
     """Return one symbol's middle 127 carriers about each centre, as ``[centre, carrier]``."""
-    size, early = candidate.size, prefix(candidate.size) // 2
-    start = candidate.start + symbol * (size + prefix(size)) - early
-    (window,) = cut_rows(signal, np.array([start]), size)
+    size, early = candidate.size, signals.prefix(candidate.size)
+    start = candidate.start + symbol * (size + early) - early
+    (window,) = cut_rows(signal, np.array([start]), size + early) * signals.window(size)
     if candidate.inverted:
         window, centres = window.conj(), -centres
     bins = np.round(_FINE_STEPS * np.add.outer(centres, CARRIERS[SYNC])).astype(int)

@@ -34,6 +34,18 @@ def prefix(size: int) -> int:
     return size * 9 // 128
 
 
+@cache
+def window(size: int, edge: tuple[float, float] = (0.25, 0.75)) -> FloatArray:
+    """Return weights for a symbol and its prefix, which keep out strong signals on other carriers.
+
+    They rise as a raised cosine over the part ``edge`` of the prefix, and fall likewise at the end.
+    By default the two edges lie one symbol apart and add up to 1, so the carriers stay orthogonal.
+    """
+    place = (np.arange(size + prefix(size)) + 0.5) / prefix(size)
+    rise = np.sin(np.interp(place, edge, (0, np.pi / 2))) ** 2
+    return np.asarray(rise * rise[::-1], np.float32)
+
+
 def sync_grid(pci: int) -> FloatArray:
     """Return a block with only its PSS and SSS, as ``[symbol, carrier]``."""
     grid = np.zeros(BROADCAST.shape)

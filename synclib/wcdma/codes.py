@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from synclib._arrays import Array, ComplexArray, FloatArray, integer
+from synclib._arrays import Array, ComplexArray, FloatArray, integer, integer_within
 from synclib.sequences import shift_register
 
 CHIP_RATE_HZ = 3.84e6
@@ -90,8 +90,7 @@ def scrambling_code(number: int) -> ComplexArray:
     >>> scrambling_code(0)[:3].tolist()
     [(1+1j), (-1+1j), (-1+1j)]
     """
-    if not 0 <= integer("number", number) < CODES:
-        raise ValueError(f"a scrambling code is a number from 0 to {CODES - 1}, not {number}")
+    number = integer_within("a scrambling code", number, 0, CODES - 1)
     x, y = _gold_factors()
     return np.asarray((x[16 * number :][:FRAME_CHIPS] * y[:FRAME_CHIPS]).view(np.complex64)[:, 0])
 
@@ -125,8 +124,7 @@ def channelisation_code(spreading_factor: int, number: int) -> FloatArray:
     """
     if integer("spreading_factor", spreading_factor) not in 2 ** np.arange(10):
         raise ValueError(f"spreading_factor must be a power of 2 up to 512, not {spreading_factor}")
-    if not 0 <= integer("number", number) < spreading_factor:
-        raise ValueError(f"number must be from 0 to {spreading_factor - 1}, not {number}")
+    number = integer_within("number", number, 0, spreading_factor - 1)
     digits = f"{number:0{int(spreading_factor).bit_length() - 1}b}"
     return _hadamard_row(int(digits[::-1], 2), spreading_factor)
 

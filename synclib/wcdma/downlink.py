@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from synclib._arrays import ComplexArray, integer
+from synclib._arrays import ComplexArray, integer_within
 from synclib.front_end import low_pass
 from synclib.wcdma import codes
 from synclib.wcdma.codes import FRAME_CHIPS, FRAME_SLOTS, SLOT_CHIPS, SYMBOL_CHIPS
@@ -65,8 +65,7 @@ def downlink(
     ((76800,), '1.0')
     """
     scrambler = codes.scrambling_code(scrambling_code).astype(complex) / math.sqrt(2)
-    if not 0 < integer("count", count) <= MAX_SAMPLES:
-        raise ValueError(f"count must be from 1 to {MAX_SAMPLES:,}, not {count}")
+    count = integer_within("count", count, 1, MAX_SAMPLES)
     if not pilot_db <= -1:
         raise ValueError(f"pilot_db must be at most -1, not {pilot_db}")
     if not math.isfinite(frame_start):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, FloatArray, integer
+from synclib._arrays import Array, FloatArray, integer, positive
 from synclib._process import one_thread
 from synclib.front_end import Limits, Scan, close_jumps, in_threads
 from synclib.timing import search_grid_hz
@@ -30,6 +30,8 @@ _PEAKS = 48
 """The slot timings whose secondary codes are read in one round."""
 _TRIED = 24
 """The best of those, whose pilots are read."""
+_WIDEST_DRIFT = 700e-6 * SLOT
+"""In samples for each slot. With a clock that is further off, no pilot adds up over a frame."""
 _ROUNDS = 6
 # Besides the rounds there are two looks for the first cell, each of them in both orientations.
 GUESSES = (_ROUNDS + 4) * _TRIED * GROUP_CODES * OFFSET_BINS
@@ -91,7 +93,8 @@ def scan(
     max_cfo_hz
         The largest carrier offset from that centre to search, in Hz, up to 450 kHz.
     max_clock_ppm
-        The largest drift of the sample clock, in parts per million, up to 500.
+        The largest drift of the sample clock, in parts per million, up to 500. A strong cell may
+        be found beyond it too, and its clock is then measured in full.
     false_alarm_rate
         The greatest probability that the scan reports a cell that is not there.
     workers
@@ -130,8 +133,7 @@ def scan(
         max_clock_ppm=max_clock_ppm,
         false_alarm_rate=false_alarm_rate,
     )
-    if integer("workers", workers) < 1:
-        raise ValueError(f"workers must be at least 1, not {workers}")
+    positive("workers", integer("workers", workers))
     grid_hz = search_grid_hz(SYMBOL_CHIPS, sample_rate_hz=CHIP_RATE_HZ, max_cfo_hz=max_cfo_hz)
     chance = -math.expm1(math.log1p(-false_alarm_rate) / GUESSES)
     search = _Search(chance, workers, progress or (lambda share: None))
@@ -141,10 +143,14 @@ def scan(
         first, inverted = search.first_cell(band.signal, grid_hz, period, max_clock_ppm)
         if inverted:
             np.conjugate(band.signal, out=band.signal)
-        jumps = timing_jumps(band.signal, first) if first.chance < chance else []
+        jumps = []
+        if first.chance < chance:
+            first = search.on_its_clock(band.signal, first)
+            jumps = timing_jumps(band.signal, first)
         if jumps:
             close_jumps(band.signal, jumps, FRAME_SLOTS * first.guess.track.period)
             first, _ = search.first_cell(band.signal, grid_hz, period, max_clock_ppm)
+            first = search.on_its_clock(band.signal, first)
         found, rejected = search.all_cells(band.signal, first)
     search.progress(1.0)
 
@@ -211,19 +217,32 @@ class _Search:
                 break
         return upright, False
 
+    def on_its_clock(self, signal: Array, reading: Reading) -> Reading:
+        """Read a cell again at the drift that its pilot shows, if that is not its track's.
+
+        A strong cell passes even if the clock is far outside the range that was searched.
+        """
+        guess = reading.guess
+        first = max(round(guess.track.start + guess.track.period * (guess.loudest_slot - 1)), 0)
+        part, rough = signal[first:][: _FIRST_LOOK_SLOTS * SLOT], guess.track.later(-first)
+        track = measure_paths(part, reading.code, rough, _WIDEST_DRIFT).track.later(first)
+        if abs(track.period - rough.period) < _drift_error(part):
+            return reading
+        again = read_pilot(signal, replace(guess, track=track))[reading.code % GROUP_CODES]
+        return max(reading, again, key=lambda reading: reading.score)
+
     def all_cells(
         self, signal: Array, first: Reading
     ) -> tuple[list[tuple[Reading, Paths]], Reading | None]:
         """Accept cells round by round, and return them with the best reading that failed."""
         found: dict[int, tuple[Reading, Paths]] = {}
         readings, residual = [first], signal.copy()
-        drift_error = 2 / min(len(signal) / SLOT, _FIRST_LOOK_SLOTS)
         for round_number in range(_ROUNDS + 1):
             siblings = []
             for reading in readings:
                 if reading.chance < self.chance and reading.code not in found:
                     guess = reading.guess
-                    paths = measure_paths(signal, reading.code, guess.track, drift_error)
+                    paths = measure_paths(signal, reading.code, guess.track, _drift_error(signal))
                     found[reading.code] = reading, paths
                     cancel_sync(residual, paths)
                     self.progress(1 - 2 / (4 + len(found)))
@@ -249,6 +268,11 @@ class _Search:
         groups = in_threads(lambda guess: read_pilot(signal, guess), guesses, self.workers)
         readings = [reading for group in groups for reading in group]
         return sorted(readings, key=lambda reading: (reading.chance, -reading.score))
+
+
+def _drift_error(signal: Array) -> float:
+    """Return how far off the period of a track may be, in samples for each slot."""
+    return 2 / min(len(signal) / SLOT, _FIRST_LOOK_SLOTS)
 
 
 def _most_likely(guesses: list[Guess]) -> list[Guess]:

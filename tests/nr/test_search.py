@@ -86,6 +86,20 @@ def test_beams_and_their_repeats_are_one_cell(rng):
     assert found.pss_start == starts[2]
 
 
+def test_of_equal_beams_the_first_gives_the_position(rng):
+    signal = cell(rng, count=8_000, beams_db=[0, 0.1, 0.05, 0.1])
+    assert_only(scan(signal), 731, 30e3, 900, 123e3)
+
+
+def test_a_signal_50_db_stronger_on_other_carriers_hides_no_block(rng):
+    rate = {"sample_rate_hz": 15.36e6}
+    signal = cell(rng, count=8_000, cfo_hz=-3e6, spacing_hz=15e3, **rate)
+    is_blocked = abs(np.fft.fftfreq(8_000, 1 / 15.36e6) - 4e6) < 1e6
+    blocker = np.fft.ifft(is_blocked * synclib.complex_noise((8_000,), power=1, rng=rng))
+    signal += 10 ** (50 / 20) * blocker / blocker.std()
+    assert_only(scan(signal, **rate), 731, 15e3, 900, -3e6)
+
+
 @pytest.mark.parametrize("weak", [732, 734], ids=["another PSS", "the same PSS"])
 def test_a_weak_cell_is_found_under_a_strong_one(weak, rng):
     signal = noisy(cell(rng) + 0.25 * cell(rng, weak, pss_start=902), 30, rng)
@@ -117,6 +131,8 @@ FAULTS = {
     "clipping": lambda x: np.sign(x.real) + 1j * np.sign(x.imag),
     "imbalance and DC": lambda x: x + 0.1 * x.conj() + 3,
     "a tone": lambda x: x + 10 * np.exp(0.3j * TIMES),
+    "a click in the PSS": lambda x: x + 300 * (TIMES == 1_000),
+    "a click in the SSS": lambda x: x + 300 * (TIMES == 1_550),
     "a spur of the oscillator": lambda x: x * (1 + 0.05 * np.cos(0.4 * TIMES)),
     "an echo beyond the prefix": lambda x: x + 0.6 * np.roll(x, 70),
     "a tiny scale": lambda x: 1e-150 * x,
@@ -142,7 +158,7 @@ def test_real_samples_are_searched_above_0_hz(inverted, rng):
     rate = {"sample_rate_hz": 20e6}
     signal = cell(rng, count=6_000, cfo_hz=0, **rate)
     signal = synclib.apply_cfo(signal.conj() if inverted else signal, 5e6, **rate).real
-    result = scan(signal, centre_hz=5e6, **rate)
+    result = scan(signal, **rate)
     assert result.inverted == inverted
     assert_only(result, 731, 30e3, 900, -5e6 if inverted else 5e6)
 
@@ -178,7 +194,7 @@ def test_noise_passes_about_as_often_as_is_stated(rng):
     [
         (1_000, {}, "too short"),
         (COUNT, {"sample_rate_hz": 1e6}, "at least 1.92 MHz"),
-        (COUNT, {"centre_hz": 4e6}, "the centre must be within"),
+        (COUNT, {"centre_hz": 4e6, "max_cfo_hz": 1e5}, "the centre must be within"),
         (200_000, {"sample_rate_hz": 1e9}, "at most 500 MHz"),
     ],
 )

@@ -47,7 +47,7 @@ def test_the_downlink_holds_a_block_with_a_phase_for_each_symbol(spacing_hz, rng
 @pytest.mark.parametrize(
     ("wrong", "message"),
     [
-        ({"pci": 1008}, "pci must be from 0 to 1007"),
+        ({"pci": 1008}, "pci must be from 0 to 1,007"),
         ({"spacing_hz": 60e3}, "15000 or 30000"),
         ({"beams_db": 9 * [0]}, "at most 8 beams"),
         ({"load": 1.5}, "load must be from 0 to 1"),

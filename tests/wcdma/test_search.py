@@ -52,6 +52,16 @@ def test_a_weak_cell_with_a_wrong_clock_and_any_number_of_workers(rng):
     assert scan(signal, workers=2, **NEAR) == result
 
 
+@pytest.mark.parametrize(("ppm", "max_clock_ppm"), [(200, 125), (-300, 125), (60, 0)])
+def test_a_clock_beyond_the_range_that_is_searched_is_measured(rng, ppm, max_clock_ppm):
+    starts, ratio = {77: 4_000, 300: 50_000}, 1 + 1e-6 * ppm
+    strong, weak = (downlink(code, 3 * FRAME, frame_start=starts[code], rng=rng) for code in starts)
+    signal = resampled(received(rng, strong, 0.5 * weak), ratio)
+    result = scan(signal, max_clock_ppm=max_clock_ppm, **NEAR)
+    assert places(result) == [(code, pytest.approx(starts[code] * ratio, abs=1)) for code in starts]
+    assert [cell.clock_ppm for cell in result.cells] == pytest.approx([ppm, ppm], abs=3)
+
+
 @pytest.mark.parametrize(("rate_hz", "centre_hz"), [(2.4e6, 0), (5e6, 0), (20e6, -6e6)])
 def test_other_sample_rates(rng, rate_hz, centre_hz):
     ratio = round(rate_hz / 7.68e6, 6)
