@@ -122,7 +122,7 @@ class Bank:
     def _lags_within(self, signal: Array) -> FloatArray:
         count = len(signal) - self.length + 1
         lags = np.add.outer(np.arange(0, count, self._hop), self._lags).ravel()
-        return lags[: np.searchsorted(lags, count - 0.5)]
+        return np.asarray(lags[: np.searchsorted(lags, count - 0.5)])
 
     def _prepare(self, signal: Array) -> tuple[Array, FloatArray]:
         """Return the tiles' spectra, and one over the energy under each of their lags."""

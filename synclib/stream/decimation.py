@@ -59,8 +59,8 @@ class Decimator:
     def _tuned(self, values: Array, centre: float) -> Array:
         if self.factor == 1:
             return np.asarray(values * carrier(-centre, len(values)))
-        rates = {"sample_rate_hz": self.factor, "new_rate_hz": 1}
-        return tune(values, centre_hz=(centre + self._centroid) * self.factor, **rates).signal
+        middle = (centre + self._centroid) * self.factor
+        return tune(values, sample_rate_hz=self.factor, new_rate_hz=1, centre_hz=middle).signal
 
     def _at_full_rate(self, segment: Segment, low: Occurrence) -> Occurrence:
         cfo_hz, length = self._centre_hz + low.cfo_hz, len(self._values)

@@ -128,8 +128,8 @@ class Matcher:
         peaks = self._bins[self._periodograms(terms).argmax(axis=-1)]
         rough = (peaks * bin_width).clip(-self.reach, self.reach)
         turns = np.exp(-2j * np.pi * np.outer(rough, np.arange(self._block))).astype(np.complex64)
-        sums = (terms.reshape(len(terms), self._blocks, -1) @ turns[..., None])[..., 0]
-        sums = sums * carrier(-rough * self._block, self._blocks)
+        blocks = terms.reshape(len(terms), self._blocks, -1) @ turns[..., None]
+        sums = blocks[..., 0] * carrier(-rough * self._block, self._blocks)
         times = 2 * np.pi * self._block * (np.arange(self._blocks) - self._blocks / 2)
         moments = np.array([times**0, times, times**2], complex).T
         offsets = rough

@@ -68,7 +68,7 @@ class Replica:
     def shapes(self) -> ComplexArray:
         """The preamble at each of its ``fractions`` of a sample, with unit energy."""
         if len(self.fractions) == 1:
-            return self.values[None]
+            return np.asarray(self.values[None])
         shapes = delayed(self.values, self.fractions)
         return np.asarray(shapes / np.sqrt(energy(shapes))[:, None]).astype(np.complex64)
 

@@ -1,0 +1,88 @@
+"""Time ``find`` beside liquid-dsp's ``qdetector``, for docs/performance.md."""
+
+import argparse
+import ctypes.util
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from recordings import HERE, python
+from signals import noise, training_fields
+from timing import figures, report
+
+BURSTS = 10
+# This runs in any checkout. It prints the least CPU time of a warm search, and the starts.
+WARM = """
+import json, sys, time
+import numpy as np
+from synclib.stream import Finder
+
+preamble, signal = (np.fromfile(path, "c8") for path in sys.argv[1:3])
+
+def run(count):
+    began = time.process_time()
+    finder = Finder(preamble, sample_rate_hz=float(sys.argv[3]), max_cfo_hz=float(sys.argv[4]))
+    found = list(finder.search(signal[n : n + 2**18] for n in range(0, count, 2**18)))
+    return time.process_time() - began, [place.start for place in found]
+
+run(len(signal) // 4)
+print(json.dumps(min(run(len(signal)) for _ in range(2))))
+"""
+
+
+def save(folder: Path, preamble: np.ndarray, count: int, reach: float) -> list[int]:
+    """Save a preamble, and noise with some of them at 0 dB. Return their starts."""
+    rng = np.random.default_rng(0)
+    signal, starts = noise(count, rng), list(range(count // 20, count, count // BURSTS))
+    for start in starts:
+        turn = np.exp(2j * np.pi * rng.uniform(-reach, reach) * np.arange(len(preamble)))
+        signal[start : start + len(preamble)] += preamble * turn
+    preamble.astype("c8").tofile(folder / "preamble.cf32")
+    signal.astype("c8").tofile(folder / "signal.cf32")
+    return starts
+
+
+def qdetector(folder: Path, reach: float) -> str:
+    """Return the CPU time of liquid-dsp's detector, and the number of its detections."""
+    if not ctypes.util.find_library("liquid"):
+        return "not installed"
+    program, source = folder / "qdetector", HERE / "benchmarks/qdetector.c"
+    subprocess.run(["cc", "-O2", source, "-lliquid", "-lm", "-o", program], check=True)
+    command = [program, folder / "preamble.cf32", folder / "signal.cf32", str(2 * np.pi * reach)]
+    seconds, found = subprocess.run(command, capture_output=True, check=True).stdout.split()
+    return f"{figures(float(seconds))} ({int(found)})"
+
+
+def main() -> None:
+    """Print the table. Each time is followed by the number of preambles found."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", type=Path, help="another checkout, to time beside this one")
+    against = parser.parse_args().against
+    checkouts, rows = [HERE, against.resolve()] if against else [HERE], []
+    chips = np.repeat(1j ** np.random.default_rng(1).integers(0, 4, 1_024), 8)
+    with tempfile.TemporaryDirectory() as scratch:
+        files = Path(scratch, "preamble.cf32"), Path(scratch, "signal.cf32")
+        for name, preamble, rate_hz, max_cfo_hz in [
+            ("1,024 QPSK chips at 8 samples each, 1 MHz, ±20 kHz", chips, 1e6, 20e3),
+            ("320 samples at 20 MHz, ±150 kHz", training_fields(), 20e6, 150e3),
+        ]:
+            starts = save(Path(scratch), preamble, int(rate_hz), max_cfo_hz / rate_hz)
+            rows.append([name])
+            for checkout in checkouts:
+                output, _ = python(checkout, "-c", WARM, *files, rate_hz, max_cfo_hz)
+                seconds, found = json.loads(output)
+                right = "" if found == starts else ", not all right"
+                rows[-1].append(f"{figures(seconds)} ({len(found)}{right})")
+            rows[-1].append(qdetector(Path(scratch), max_cfo_hz / rate_hz))
+        save(Path(scratch), preamble, 100_000, 0)
+        words = "-m", "synclib", "find", files[1], "--preamble", files[0], "--rate", "20M"
+        times = [min(python(checkout, *words)[1] for _ in range(3)) for checkout in checkouts]
+        rows.append(["The whole command, on 100,000 samples", *map(figures, times), ""])
+    header = ["One second of", "`find`", *["The other"] * (len(checkouts) - 1), "`qdetector`"]
+    report("Finding a preamble, in seconds of CPU", header, rows)
+
+
+if __name__ == "__main__":
+    main()
