@@ -12,7 +12,7 @@ from scipy import fft
 
 from synclib._arrays import Array, IntArray
 from synclib._kernels import aligned, compiled, index
-from synclib._kernels.simd import VECTOR_BYTES, larger_power, load, plus_j_times, store
+from synclib._kernels.simd import VECTOR_BYTES, larger_power, largest, load, plus_j_times, store
 
 VALUES, POWERS, BEST_TEMPLATE, BEST_LAG = range(4)
 SIZES = sorted(odd << n for odd in (1, 3) for n in range(3, 18))
@@ -232,15 +232,16 @@ def _run_shifts(
 ) -> None:
     (twiddles, places), work, best = plan, buffers[0], buffers[1]
     size, lanes = work.shape
+    best[0] = np.arange(lanes) < count
+    used = load(best, 0)
+    zero = used - used
     for row, spectrum in enumerate(spectra):
-        zero = load(spectrum, 0) - load(spectrum, 0)
         for group in range(0, count, lanes):
             shift = first + max(min(group, count - lanes), 0)  # The last group may overlap.
             _transform(spectrum[shift:], order, gains, work, twiddles)
-            for n in range(size):
-                store(best, n, larger_power(load(best, n) if group else zero, load(work, n)))
+            if group + lanes < count:
+                for n in range(size):
+                    store(best, n, larger_power(load(best, n) if group else zero, load(work, n)))
         for n in range(index(powers.shape[1])):
-            top = best[index(places[n]), 0].real
-            for lane in range(index(1), index(min(count, lanes))):
-                top = max(top, best[index(places[n]), lane].real)
-            powers[row, n] = top
+            before = load(best, places[n]) if count > lanes else zero
+            powers[row, n] = largest(larger_power(before, load(work, places[n]) * used))

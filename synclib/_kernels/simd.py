@@ -7,6 +7,7 @@ the vectors are explicit, and LLVM fits them to whatever the processor has.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -103,6 +104,20 @@ def _larger(builder: Any, best: Any, vector: Any) -> Any:
 def _larger_power(builder: Any, best: Any, vector: Any) -> Any:
     squares = builder.fmul(vector, vector)
     return _larger(builder, best, builder.fadd(squares, _swapped(builder, squares)))
+
+
+@_intrinsic
+def largest(_: Any, vector: Any) -> Any:
+    """Return the largest number in a vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (best,), distance = values, values[0].type.count
+        while distance := distance // 2:
+            moved = _shuffle(builder, best, best, partial(operator.xor, distance))
+            best = _larger(builder, best, moved)
+        return builder.extract_element(best, ir.IntType(32)(0))
+
+    return (types.float32 if vector.bits == 32 else types.float64)(vector), generate
 
 
 larger = _operation(_larger)

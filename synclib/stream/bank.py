@@ -162,7 +162,7 @@ def _plan(length: int, step: float, reach: float) -> tuple[int, int, int]:
         spacing = int(_WIDEST_SPACING * size / length)
         if spacing and size <= min(outputs * step, longest):
             groups = max(1, math.ceil(2 * reach * size / spacing / _LANES))
-            inverse = groups * outputs * (math.log2(outputs) + 4) * (1 + 0.3 * (outputs > 8_192))
+            inverse = groups * outputs * (math.log2(outputs) + 4) * (1 + 0.1 * (outputs > 3_072))
             cost = (inverse + size * math.log2(size)) / (size - length + 1)
             # The offsets move closer, until they fill the last group.
             spacing = max(1, math.ceil(2 * reach * size / groups / _LANES))

@@ -11,8 +11,10 @@ from synclib.stream.replica import Replica, carrier, power
 
 _MAX_ECHOES = 8
 _MAX_PARTS = 8
+_ROUNDING = 1e-7
 _WHOLE = 0.78
 _WHOLE_WITH_ECHOES = 0.97
+_LITTLE_ELSE = 0.7  # A score. What is missing from such a match is silent.
 _SUBSTANTIAL = 0.35
 
 
@@ -33,31 +35,57 @@ class Burst:
         self.gain = complex(np.vdot(self.shape, self.window))
         self._rest = self._cut.copy()
         self._rest[self._under] -= self.gain * self.shape
-        explained, misfit = abs(self.gain) ** 2, self._misfit()
-        self.is_substantial = (
-            explained >= _SUBSTANTIAL * (explained + misfit) and self._shows_in_most_parts()
+        explained = abs(self.gain) ** 2
+        self.misfit = self._misfit()
+        """How much more a gain for each part of the preamble would explain than one gain."""
+        is_even = explained >= _WHOLE * (explained + self.misfit) or match.score > _LITTLE_ELSE
+        is_everywhere = not is_even and self._scores_everywhere()
+        is_most = explained >= _SUBSTANTIAL * (explained + self.misfit)
+        self.is_substantial = self._shows_its_keying() and (
+            is_everywhere or (is_most and self._shows_in_most_parts())
         )
         """Whether enough of the preamble matches for echoes to explain the rest."""
-        self.echoes = self._fit_echoes() if self.is_substantial else 0
-        self.misfit = self._misfit() if self.echoes else misfit
-        """How much more a gain for each part of the preamble would explain than one gain."""
+        self._echoes = self._fit_echoes() if self.is_substantial else 0
         # Echoes make a chirp's gain vary along it. They count only if they explain that well.
         self.is_whole = self.is_substantial and (
-            explained >= _WHOLE * (explained + misfit)
-            or explained >= _WHOLE_WITH_ECHOES * (explained + self.misfit)
+            is_even
+            or is_everywhere
+            or explained >= _WHOLE_WITH_ECHOES * (explained + self._misfit())
         )
+
+    @property
+    def rest(self) -> Array:
+        """What the preamble and its echoes leave of the window."""
+        return np.asarray(self._rest[self._under])
 
     @property
     def noise(self) -> float:
         """The energy under the preamble that it does not explain, with the part that it took."""
-        taken = min(1 + self.echoes, self.replica.length - 1)
-        return float(energy(self._rest[self._under])) / (1 - taken / self.replica.length)
+        taken = min(1 + self._echoes, self.replica.length - 1)
+        return float(energy(self.rest)) / (1 - taken / self.replica.length)
 
     def shows_in(self, chosen: Array) -> bool:
         """Tell whether the preamble has about its usual gain in some of its samples."""
         shape = self.shape * chosen
         share = float(energy(shape))
         return bool(share > 0.1 and (np.vdot(shape, self.window) / self.gain).real > 0.6 * share)
+
+    def _shows_its_keying(self) -> bool:
+        """A bare carrier matches the ones of an on-off word, but not its zeros."""
+        if not self.replica.has_carrier:
+            return True
+        tone = carrier(self.replica.centroid, self.replica.length)
+        keying = self.shape - np.vdot(tone, self.shape) / len(tone) * tone
+        gain = np.vdot(keying, self.window) / energy(keying)
+        return bool((gain * self.gain.conjugate()).real > 0.4 * abs(self.gain) ** 2)
+
+    def _scores_everywhere(self) -> bool:
+        """A gain control that settles makes the gain uneven, but leaves each part its own score."""
+        edges, shares = self.replica.parts(min(max(self.replica.symbols // 4, 4), _MAX_PARTS))
+        sums = np.add.reduceat(self.window * self.shape.conj(), edges) * self.gain.conjugate()
+        energies = np.add.reduceat(power(self.window), edges)
+        least = 0.7 * abs(self.gain) ** 2 * np.sqrt(shares * energies / (self.energy + 1e-30))
+        return bool((sums.real > least).all())
 
     def _shows_in_most_parts(self) -> bool:
         """Payload can match a few of the preamble's symbols exactly, and none of the others."""
@@ -69,7 +97,7 @@ class Burst:
 
     def _misfit(self) -> float:
         """What noise gives the parts by chance is taken off. It is measured on smaller pieces."""
-        terms = self._rest[self._under] * self.shape.conj()
+        terms = self.rest * self.shape.conj()
         symbols = self.replica.symbols
         by_parts, parts = self._explained_by_parts(terms, min(max(symbols // 4, 2), _MAX_PARTS))
         by_pieces, pieces = self._explained_by_parts(terms, min(max(symbols, 4), 8 * parts))
@@ -92,15 +120,21 @@ class Burst:
         target += waveform[max(-self._first, 0) :][: len(target)]
 
     def _fit_echoes(self) -> int:
-        """Subtract echoes, the strongest first, while they stand out of white noise."""
+        """Add echoes while they stand out of white noise, by orthogonal matching pursuit."""
         replica, length = self.replica, self.replica.length
-        most = min(max(replica.symbols // 5, 1), _MAX_ECHOES)
-        for count in range(most):
+        paths = [np.pad(self.shape, replica.echo_reach)]
+        while len(paths) <= min(max(replica.symbols // 5, 1), _MAX_ECHOES):
             # Only the samples under the preamble are used, since payload may lie beside it.
-            rest = self._rest[self._under]
-            outputs, shares = replica.correlate_near(rest)
+            outputs, shares = replica.correlate_near(self.rest)
             delay = int((explained := power(outputs) / shares).argmax())
-            if explained[delay] <= (math.log(length) + 4) * energy(rest) / length:
-                return count
-            self._rest[delay : delay + length] -= outputs[delay] / shares[delay] * replica.values
-        return most
+            noise = energy(self.rest) / length + _ROUNDING * self.energy
+            if explained[delay] <= (math.log(length) + 4) * noise:
+                break
+            paths.append(np.zeros_like(paths[0]))
+            paths[-1][delay : delay + length] = replica.values
+            stacked = np.array(paths)
+            inside = stacked[:, self._under].conj()
+            products = inside @ stacked[:, self._under].T + 1e-5 * np.eye(len(paths))
+            gains = np.linalg.solve(products, inside @ self.window).astype(np.complex64)
+            self._rest = self._cut - gains @ stacked
+        return len(paths) - 1

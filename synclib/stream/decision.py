@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from synclib._arrays import Array, FloatArray, IntArray
-from synclib.stream.background import Background
+from synclib.stream.background import Background, Threshold
 from synclib.stream.bank import KEPT_ON_THE_GRID
 from synclib.stream.burst import Burst
 from synclib.stream.matching import Match, Matcher
@@ -14,6 +14,7 @@ from synclib.stream.rivals import Rivals
 
 _DEPTH = 1e-3  # A cancelled match may leave this share of its energy behind.
 _LEVEL = 0.6  # of the threshold. Few peaks lose more to the grid, and noise often passes less.
+_FAINT = 0.5
 _HIGHEST_LEVEL = 0.3
 _CHEAP_VALUES = 2**18
 
@@ -44,31 +45,37 @@ class Decision:
     cancelled: list[Burst] = field(default_factory=list)
     rejected: list[Burst] = field(default_factory=list)
     """The matches that would pass in white noise, but not here, or not whole."""
-    thresholds: dict[Match, float] = field(default_factory=dict)
+    thresholds: dict[Burst, float] = field(default_factory=dict)
 
     def decide(self, lags: FloatArray, scores: FloatArray) -> None:
         """Cancel the occurrences among the peaks of a coarse search, and then look under them."""
         length, bank = self.rule.matcher.replica.length, self.rule.matcher.bank
         levels = self._levels(scores)
-        self._judge(self._cancel_peaks(_Peaks(lags, scores, levels), 7 * length / 8))
+        if not len((peaks := _Peaks(lags, scores, levels)).lags):
+            return
+        self._judge(self._cancel_peaks(peaks, 7 * length / 8, self.rule.least), peaks)
         overlapping = []
         for burst in list(self.cancelled):
             start = burst.match.start
             first = max(start - length, 0)
             near, again = bank.best_scores(self.residual[first : start + 2 * length])
             level = levels[min(int(np.searchsorted(lags, start)), len(lags) - 1)]
-            overlapping += self._cancel_peaks(_Peaks(first + near, again, level), length / 2)
-        self._judge(overlapping)
+            overlapping += self._cancel_peaks(
+                _Peaks(first + near, again, level), length / 2, self.rule.least
+            )
+        self._judge(overlapping, peaks)
 
     def would_need(self, burst: Burst) -> float:
         """Return the score that a burst which is not cancelled would have to pass."""
         burst.add_to(self.residual, -1)
-        threshold = self._threshold(burst)
+        threshold = self._threshold(burst).score
         burst.add_to(self.residual, +1)
         return threshold
 
-    def _threshold(self, burst: Burst) -> float:
-        return self.rule.fixed or self.rule.background.threshold(self.residual, burst, self.inside)
+    def _threshold(self, burst: Burst) -> Threshold:
+        if self.rule.fixed:
+            return Threshold(self.rule.fixed, is_nearly_white=False)
+        return self.rule.background.threshold(self.residual, burst, self.inside)
 
     def _levels(self, scores: FloatArray) -> FloatArray:
         """Return the coarse score at each lag that is worth a closer look.
@@ -88,8 +95,8 @@ class Decision:
         levels = np.minimum(_LEVEL * -np.expm1(-rule.exponent * means), _HIGHEST_LEVEL)
         return np.repeat(np.maximum(levels, lowest).astype(np.float32), size)[: len(scores)]
 
-    def _cancel_peaks(self, peaks: "_Peaks", apart: float) -> list[Burst]:
-        """Cancel each peak that would pass in white noise, from the highest down."""
+    def _cancel_peaks(self, peaks: "_Peaks", apart: float, least: float) -> list[Burst]:
+        """Cancel each peak that scores over ``least``, from the highest down."""
         if not len(peaks.lags):
             return []
         starts, found = np.array([burst.match.start for burst in self.cancelled]), []
@@ -97,8 +104,8 @@ class Decision:
             peaks.close(start, apart)
         for peak in np.argsort(-peaks.scores, kind="stable").tolist():
             while peaks.is_open[peak]:
-                match, tried = self._refine(peaks, peak)
-                if match.score <= self.rule.least:
+                match, tried = self._refine(peaks, peak, least)
+                if match.score <= least:
                     peaks.is_open[tried] = False
                     continue
                 if burst := self._cancel(match):
@@ -107,10 +114,9 @@ class Decision:
                 peaks.is_open[tried[abs(peaks.lags[tried] - match.start).argmin()]] = False
         return found
 
-    def _refine(self, peaks: "_Peaks", peak: int) -> tuple[Match, IntArray]:
+    def _refine(self, peaks: "_Peaks", peak: int, least: float) -> tuple[Match, IntArray]:
         """A ghost on the grid can beat a true peak off it, so all its rivals are refined too."""
-        matcher, least = self.rule.matcher, self.rule.least
-        length = matcher.replica.length
+        matcher, length = self.rule.matcher, self.rule.matcher.replica.length
         tried = peaks.rivals(peaks.lags[peak], 7 * length / 8, peaks.scores[peak])
         if is_costly := len(tried) * length > _CHEAP_VALUES:
             tried = np.array([peak])
@@ -148,20 +154,43 @@ class Decision:
         self.cancelled.append(burst)
         return burst
 
-    def _judge(self, bursts: list[Burst]) -> None:
+    def _judge(self, bursts: list[Burst], peaks: "_Peaks") -> None:
         """Put back what does not stand out. It is background to the rest, which is judged again."""
         reach = self.rule.background.reach + self.rule.matcher.replica.length
-        doubtful = bursts
+        doubtful, is_first = bursts, True
         while doubtful:
-            self.thresholds |= {burst.match: self._threshold(burst) for burst in doubtful}
-            failed = [b for b in doubtful if b.match.score <= self.thresholds[b.match]]
-            for burst in failed:
-                burst.add_to(self.residual, +1)
-                self.cancelled.remove(burst)
-                self.rejected.append(burst)
-            bursts = [burst for burst in bursts if burst not in failed]
-            starts = np.array([burst.match.start for burst in failed])
+            thresholds = {burst: self._threshold(burst) for burst in doubtful}
+            self.thresholds |= {burst: passed.score for burst, passed in thresholds.items()}
+            failed = [burst for burst in doubtful if burst.match.score <= self.thresholds[burst]]
+            settled = []
+            if is_first and any(thresholds[burst].is_nearly_white for burst in failed):
+                settled = self._in_white_noise(doubtful, peaks)
+            failed = [burst for burst in failed if burst not in settled]
+            self._restore(failed)
+            self.rejected += failed
+            bursts = [burst for burst in bursts if burst not in failed + settled]
+            starts, is_first = np.array([burst.match.start for burst in failed]), False
             doubtful = [b for b in bursts if (abs(starts - b.match.start) < reach).any()]
+
+    def _in_white_noise(self, bursts: list[Burst], peaks: "_Peaks") -> list[Burst]:
+        """In a weak train, the preambles that just fail are no background to those that pass."""
+        peaks.is_open[:], rejected = True, list(self.rejected)
+        apart = 7 * self.rule.matcher.replica.length / 8
+        faint = self._cancel_peaks(peaks, apart, _FAINT * self.rule.least)
+        passed = {}
+        for burst in bursts:
+            threshold = self._threshold(burst).score
+            if threshold < min(burst.match.score, 1.5 * self.rule.least):
+                passed[burst] = threshold
+        self._restore(faint)
+        self.rejected = rejected
+        self.thresholds |= passed
+        return list(passed)
+
+    def _restore(self, bursts: list[Burst]) -> None:
+        for burst in bursts:
+            burst.add_to(self.residual, +1)
+            self.cancelled.remove(burst)
 
 
 class _Peaks:

@@ -50,14 +50,19 @@ class Replica:
         lobes = power(autocorrelation[: length + 1])
         self.spread = 2 * float(lobes.sum()) - 1
         """The lags of the correlator's output that hold one independent value, in white noise."""
-        edge = 1 + int(np.argmax((lobes[1:] < 0.04) | (np.diff(lobes) > 0)))
-        self.width = 2 * float(lobes[:edge].sum()) - 1
-        """The part of that which is in the main lobe."""
-        self.symbol = min(round(1.5 * self.width - 0.5), length)
-        """The samples of a rectangular symbol with such a main lobe."""
-        self.symbols = length // self.symbol
-        self.centroid = float(np.angle(autocorrelation[1])) / (2 * np.pi) * (edge > 1)
+        self.centroid = float(np.angle(autocorrelation[1])) / (2 * np.pi) * (lobes[1] > 0.04)
         """The frequency in the middle of its band."""
+        steady = self.values * carrier(-self.centroid, length)
+        carrier_share = abs(steady.sum()) ** 2 / length
+        self.has_carrier = 0.15 < carrier_share < 0.9
+        """Whether much of it is a steady tone, as in on-off keying."""
+        if self.has_carrier:
+            lobes = power(fft.ifft(power(fft.fft(steady - steady.mean(), len(spectrum)))))
+        self.symbol = _symbol_length(np.sqrt(lobes[: length + 1] / lobes[0]))
+        """The samples of a rectangular symbol that has the same bandwidth."""
+        self.symbols = length // self.symbol
+        self.width = (2 * self.symbol + 1 / self.symbol) / 3
+        """The part of the ``spread`` that such a symbol's own main lobe holds."""
         half_late = self.spectrum @ np.exp(1j * np.pi * fft.fftfreq(len(spectrum)))
         self.fractions = FRACTIONS if abs(half_late) ** 2 < _SHARP else (0.0,)
         self.echo_reach = length // 4
@@ -95,6 +100,7 @@ class Replica:
         if count not in self._parts:
             total = self._running_energy
             edges = np.unique(np.searchsorted(total, np.arange(count) / count + 1e-6)) - 1
+            edges[0] = 0
             self._parts[count] = edges, np.diff(total[np.r_[edges, self.length]]) + 1e-12
         return self._parts[count]
 
@@ -106,3 +112,10 @@ class Replica:
         """Return the share of the energy that lies between two frequencies."""
         frequencies = fft.fftfreq(len(self.spectrum))
         return float(self.spectrum[(frequencies - low) % 1 <= high - low].sum())
+
+
+def _symbol_length(correlation: FloatArray) -> int:
+    """A rectangular symbol's correlation falls by 0.3 over 0.3 of its length."""
+    lag = int(np.argmax(correlation < 0.7))
+    crossing = lag - (0.7 - correlation[lag]) / (correlation[lag - 1] - correlation[lag])
+    return min(max(round(crossing / 0.3), 1), len(correlation) - 1)

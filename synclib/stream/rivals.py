@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from synclib._arrays import Array
+from synclib._arrays import Array, energy
 from synclib.stream.burst import Burst
 from synclib.stream.matching import Matcher
 
@@ -39,15 +39,16 @@ class Rivals:
         """A ghost lacks an end of the preamble. The first match is checked anyway, if cheap."""
         if self._reach <= self._matcher.reach:
             return False
-        lacks_a_part = burst.echoes > 0 or burst.misfit > 0
-        return (is_first and self._cells <= _CHEAP_CELLS) or (
-            lacks_a_part and burst.match.score < 0.97
-        )
+        by_chance = 4 * burst.noise * burst.replica.width / self._length
+        lacks_a_part = burst.misfit > max(by_chance, 0.02 * abs(burst.gain) ** 2)
+        return lacks_a_part or (is_first and self._cells <= _CHEAP_CELLS)
 
     def better_offset(self, signal: Array, burst: Burst) -> float | None:
         """Return an offset outside the search at which the preamble fits far better."""
         match, matcher = burst.match, self._matcher
-        other = self._wide.search(self._around(signal, match.start, 3 * self._length // 4))
+        other = self._wide.search(near := self._around(signal, match.start, 3 * self._length // 4))
+        if other.score * energy(near[other.start :][: self._length]) <= abs(burst.gain) ** 2:
+            return None  # It only leaves out a disturbance.
         ratio = (1 + 1e-4 - match.score) / (1 + 1e-4 - other.score)
         evidence = self._length / matcher.replica.width * math.log(ratio)
         distance = abs((other.offset - matcher.centre + 0.5) % 1 - 0.5)
@@ -64,7 +65,7 @@ class Rivals:
         ):
             return False
         image = self._matcher.search(self._around(signal, burst.match.start, self._length).conj())
-        return image.score > max(1.5, 0.6 / self._mirror_score) * score
+        return image.score > max(1.5 * score, 0.6 * score / self._mirror_score, 0.5)
 
     def count_mirror_images(self, signal: Array, bursts: list[Burst]) -> int:
         """Count them among some matches. One image gives several matches, close together."""

@@ -108,7 +108,8 @@ class Search:
     def in_segment(self, segment: Segment, on_scores: OnScores | None) -> Outcome:
         """Search the next segment."""
         rule = self._target.rule
-        if not segment.values.imag.any() and self._target.real_rule:
+        is_real = not (segment.values[:64].imag.any() or segment.values.imag.any())
+        if is_real and self._target.real_rule:
             rule = self._target.real_rule
             segment = replace(segment, values=analytic(segment.values))
         if self._target.period_s:
@@ -145,7 +146,7 @@ class Search:
             if rule.rivals.is_mirror_image(signal, burst):
                 outcome.mirrored += 1
                 continue
-            outcome.found.append(self._occurrence(burst, decision.thresholds[burst.match], origin))
+            outcome.found.append(self._occurrence(burst, decision.thresholds[burst], origin))
             if outcome.beyond_hz is None:
                 outcome.beyond_hz = self._look_beyond(rule, signal, burst)
         if outcome.found:

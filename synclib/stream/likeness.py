@@ -1,0 +1,99 @@
+"""The test of a match that is no louder than the payload or the noise around it.
+
+Whatever the background is, it seldom has the preamble's own shape. So the match must leave little
+in the preamble's band, apart from white noise, which is measured outside that band.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from synclib._arrays import Array, FloatArray, energy
+from synclib.stream.burst import Burst
+from synclib.stream.replica import Replica, carrier, power
+
+_BAND_SHARE = 0.85
+_BINARY = 1.4  # Random symbols come near a word more often than Gaussian noise does.
+_WITH_ECHOES = 3.0  # Echoes also explain a part of what is no preamble.
+_EXACT = 10.0  # One wrong symbol in 40 leaves more than a tenth of the match's energy.
+
+
+class Likeness:
+    """How near a background comes to a preamble, with a chance of ``exp(−exponent)``."""
+
+    def __init__(self, replica: Replica, exponent: float) -> None:
+        self._exponent, length = exponent, replica.length
+        # A pulse's tails hold next to nothing, and payload lies under the last of them.
+        so_far = power(replica.values).cumsum(dtype=float)
+        is_body = (so_far > 0.005) & (so_far - power(replica.values) < 0.995) | replica.has_carrier
+        self._to_baseband = carrier(-replica.centroid, length) * is_body
+        values = replica.values * self._to_baseband
+        # A start between two samples and a wrong symbol clock are no errors.
+        slope = np.gradient(values)
+        self._timing = np.linalg.qr(np.array([slope, slope * np.linspace(-1, 1, length)]).T)[0]
+        self._parts = replica.parts(1 if replica.has_carrier else min(replica.symbols // 4 + 1, 16))
+        self._axis = complex(np.sqrt((values**2).sum()))
+        self._is_real = abs(self._axis) ** 2 > 0.98
+        # BPSK and FSK have one dimension to a symbol. The square of BPSK has a spectral line.
+        has_line = abs(fft.fft(values**2, 2 * length)).max() > 0.42
+        self._is_binary = has_line or (replica.symbol > 1 and energy(power(values)) * length < 1.05)
+        shares = _smoothed(power(fft.fft(values)), min(max(replica.symbols // 12, 1), 7))
+        order = np.argsort(-shares, kind="stable")
+        self._shares = shares[order]
+        self._band = order[: np.searchsorted(self._shares.cumsum(), _BAND_SHARE) + 1]
+        self._tone_share = min(float(replica.spectrum.max()) * len(replica.spectrum) / length, 1)
+
+    def needed(self, burst: Burst, *, is_circular: bool, is_keyed: bool) -> float:
+        """Return the energy that the match must explain."""
+        ratio = self._ratio(1 if is_circular and not self._is_binary else 2)
+        if is_keyed and self._tone_share < 0.8:
+            # Payload holds exact copies of a short word, and they cannot be told from it.
+            ratio = min(ratio, _EXACT / (1 - self._tone_share))
+        # The gain may settle or ramp up. The envelope shows that, and no wrong symbol changes it.
+        edges, shares = self._parts
+        envelope = np.sqrt(np.add.reduceat(power(burst.window), edges) / shares + 1e-30)
+        shape = burst.shape * np.repeat(envelope, np.diff(edges, append=len(burst.shape)))
+        rests = [burst.window - burst.gain * burst.shape]
+        rests.append(burst.window - np.vdot(shape, burst.window) / energy(shape) * shape)
+        direct = self._needed(min(rests, key=lambda rest: float(energy(rest))), burst.gain, ratio)
+        return min(direct, self._needed(burst.rest, burst.gain, _WITH_ECHOES * ratio))
+
+    def _needed(self, rest: Array, gain: complex, ratio: float) -> float:
+        rest = rest * self._to_baseband
+        rest -= self._timing @ (rest @ self._timing.conj())
+        total, length = float(energy(rest)), len(rest)
+        values = len(self._band) / (2 if self._is_real else 1)
+        if values > 0.7 * length:
+            return ratio * total
+        if self._is_real:
+            rest = (rest * np.exp(-1j * np.angle(gain * self._axis))).real
+        inside = float(energy(fft.fft(rest)[self._band])) / length
+        noise = max(total - inside, 0) / (length - values)
+        doubt = 2 * noise * math.sqrt(values * length / (length - values))
+        excess = max(inside - noise * values + doubt, 0) / _BAND_SHARE
+        return min(ratio * total, self._exponent * noise + ratio * excess)
+
+    def _ratio(self, factor: int) -> float:
+        """Return the match's energy over that of its error, which noise of no spectrum reaches.
+
+        Noise must come close to the preamble in every bin that holds more than the error does.
+        That is reverse water-filling, as in rate-distortion theory.
+        """
+        logs, counts = np.log(self._shares), np.arange(1, len(self._shares) + 1)
+        rates = logs.cumsum() - counts * logs
+        wanted = _BINARY * factor * self._exponent
+        count = int(np.searchsorted(rates, wanted, "right"))
+        level = math.exp((logs[:count].sum() - wanted) / count)
+        error = min(count * level + float(self._shares[count:].sum()), 1)
+        return (1 - error) / max(error, 1e-6)
+
+
+def _smoothed(periodogram: FloatArray, reach: int) -> FloatArray:
+    """Keep a periodogram's lines, smooth the rest, and scale it to a sum of 1."""
+    near = sliding_window_view(np.pad(periodogram, reach, "wrap"), 2 * reach + 1)
+    is_line = periodogram > 8 * np.median(near, axis=-1)
+    near = sliding_window_view(np.pad(periodogram * ~is_line, reach, "wrap"), 2 * reach + 1)
+    shares = np.where(is_line, periodogram, near.mean(axis=-1)).astype(float)
+    return np.asarray(shares / shares.sum() + 1e-30)
