@@ -43,6 +43,8 @@ class _Surroundings:
     """The correlator's output power over that in white noise of the same power."""
     power: float
     """The power of a sample, where the background is active."""
+    floor: float
+    """The power of a sample, where it is quiet."""
     values: float
     """How many independent values these estimates rest on."""
     tail: float
@@ -89,6 +91,9 @@ class Background:
         else:
             # All of it may be in phase with the match, and its symbols in step with the preamble's.
             needed *= max(2 * self._replica.symbol / self._replica.width, around.tail)
+        # What the match leaves, if that is louder than its surroundings, may be another word.
+        left = burst.noise / length - 2 * around.floor
+        needed = max(needed, 2 * self._exponent * self._replica.spread * left)
         threshold = needed / (burst.energy + 1e-30)
         if needed >= peak:
             needed = self._likeness.needed(
@@ -106,7 +111,7 @@ class Background:
         # What is far louder than the match's own samples is not what it stands in.
         blocks[energy(blocks) > _LOUDER * match_power * blocks.shape[1]] = 0
         if (scale := float(energy(cut)) / max(len(cut), 1)) < 1e-20:
-            return _Surroundings(0, 0, 1, 1, is_circular=True, is_gaussian=True, is_keyed=False)
+            return _Surroundings(0, 0, 0, 1, 1, is_circular=True, is_gaussian=True, is_keyed=False)
         cut /= math.sqrt(scale)
         spectrum = fft.fft(cut, self._size)
         spectrum *= self._filter
@@ -126,6 +131,7 @@ class Background:
         return _Surroundings(
             colour=float(energy(spectrum)) / (len(cut) * self._size),
             power=scale * float(energy(levels) / levels.sum()) / (_BLOCK * run),
+            floor=scale * float(np.sort(levels)[len(levels) // 2]) / (_BLOCK * run),
             values=max(active / replica.spread, 1),
             tail=min(1 + 3 * excess, _HEAVIEST_TAIL) if is_heavy else 1,
             is_circular=is_circular,

@@ -29,7 +29,7 @@ _LEAKING_LAGS = 64
 _SIZES = sorted(odd << n for odd in (1, 3) for n in range(6, 18))
 _CELLS_WORTH_COMPILING = 2**24
 _CELLS_FOR_A_THREAD = 2**19
-_BATCH_SAMPLES = 2**15
+_BATCH_SAMPLES = 2**16
 
 
 def widest_step(replica: Replica) -> float:
@@ -69,6 +69,7 @@ class Bank:
         """The middle of the band that is searched."""
         self._hop = self._size - length + 1
         self._lags = self.step * np.arange(math.ceil(self._hop / self.step))
+        self._all_lags = self._lags
         self._nearest = np.minimum(self._lags.round().astype(int), self._hop - 1)
 
         # Bins are listed in reverse, so that a forward transform does the work of an inverse one.
@@ -121,8 +122,11 @@ class Bank:
 
     def _lags_within(self, signal: Array) -> FloatArray:
         count = len(signal) - self.length + 1
-        lags = np.add.outer(np.arange(0, count, self._hop), self._lags).ravel()
-        return np.asarray(lags[: np.searchsorted(lags, count - 0.5)])
+        if self._all_lags[-1] < count:
+            self._all_lags = np.add.outer(
+                range(0, count + self._hop, self._hop), self._lags
+            ).ravel()
+        return np.asarray(self._all_lags[: np.searchsorted(self._all_lags, count - 0.5)])
 
     def _prepare(self, signal: Array) -> tuple[Array, FloatArray]:
         """Return the tiles' spectra, and one over the energy under each of their lags."""
@@ -150,8 +154,12 @@ class Bank:
         def work(shifts: IntArray) -> FloatArray:
             return best_of_shifts(spectra, self._order, self._gains, shifts, len(self._lags))
 
-        shares = np.array_split(np.arange(len(self.offsets)), threads)
-        return np.asarray(reduce(np.maximum, in_threads(work, shares, threads)))
+        shifts = np.arange(len(self.offsets))
+        if threads == 1:
+            return work(shifts)
+        return np.asarray(
+            reduce(np.maximum, in_threads(work, np.array_split(shifts, threads), threads))
+        )
 
 
 def _plan(length: int, step: float, reach: float) -> tuple[int, int, int]:

@@ -47,10 +47,11 @@ class Burst:
         """Whether enough of the preamble matches for echoes to explain the rest."""
         self._echoes = self._fit_echoes() if self.is_substantial else 0
         # Echoes make a chirp's gain vary along it. They count only if they explain that well.
+        is_chirp_like = replica.spread < 3 * replica.width  # No part of it is like another.
         self.is_whole = self.is_substantial and (
             is_even
             or is_everywhere
-            or explained >= _WHOLE_WITH_ECHOES * (explained + self._misfit())
+            or (is_chirp_like and explained >= _WHOLE_WITH_ECHOES * (explained + self._misfit()))
         )
 
     @property

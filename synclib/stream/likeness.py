@@ -43,6 +43,7 @@ class Likeness:
         order = np.argsort(-shares, kind="stable")
         self._shares = shares[order]
         self._band = order[: np.searchsorted(self._shares.cumsum(), _BAND_SHARE) + 1]
+        self._outside = order[max(round(1.3 * len(self._band)), length // 2) :]
         self._tone_share = min(float(replica.spectrum.max()) * len(replica.spectrum) / length, 1)
 
     def needed(self, burst: Burst, *, is_circular: bool, is_keyed: bool) -> float:
@@ -64,14 +65,18 @@ class Likeness:
         rest = rest * self._to_baseband
         rest -= self._timing @ (rest @ self._timing.conj())
         total, length = float(energy(rest)), len(rest)
-        values = len(self._band) / (2 if self._is_real else 1)
-        if values > 0.7 * length:
+        if len(self._outside) > length / 5:
+            spectrum = power(fft.fft(rest)) / length
+            inside, values = float(spectrum[self._band].sum()), float(len(self._band))
+            noise, others = float(spectrum[self._outside].mean()), float(len(self._outside))
+        elif self._is_real:
+            # With one sample to a symbol, only the quadrature part is free of BPSK.
+            inside = float(energy((rest * np.exp(-1j * np.angle(gain * self._axis))).real))
+            values = others = length / 2
+            noise = max(total - inside, 0) / others
+        else:
             return ratio * total
-        if self._is_real:
-            rest = (rest * np.exp(-1j * np.angle(gain * self._axis))).real
-        inside = float(energy(fft.fft(rest)[self._band])) / length
-        noise = max(total - inside, 0) / (length - values)
-        doubt = 2 * noise * math.sqrt(values * length / (length - values))
+        doubt = 2 * noise * math.sqrt(values + values**2 / others)
         excess = max(inside - noise * values + doubt, 0) / _BAND_SHARE
         return min(ratio * total, self._exponent * noise + ratio * excess)
 
