@@ -97,7 +97,7 @@ class Background:
         threshold = needed / (burst.energy + 1e-30)
         if needed >= peak:
             needed = self._likeness.needed(
-                burst, is_circular=around.is_circular, is_keyed=around.is_keyed
+                burst, around.floor, is_circular=around.is_circular, is_keyed=around.is_keyed
             )
             rest = max(burst.energy - peak, 1e-5 * burst.energy, 1e-30)
             threshold = min(threshold, needed / (needed + rest))

@@ -46,8 +46,8 @@ class Likeness:
         self._outside = order[max(round(1.3 * len(self._band)), length // 2) :]
         self._tone_share = min(float(replica.spectrum.max()) * len(replica.spectrum) / length, 1)
 
-    def needed(self, burst: Burst, *, is_circular: bool, is_keyed: bool) -> float:
-        """Return the energy that the match must explain."""
+    def needed(self, burst: Burst, floor: float, *, is_circular: bool, is_keyed: bool) -> float:
+        """Return the energy that the match must explain. No noise is far over the ``floor``."""
         ratio = self._ratio(1 if is_circular and not self._is_binary else 2)
         if is_keyed and self._tone_share < 0.8:
             # Payload holds exact copies of a short word, and they cannot be told from it.
@@ -58,10 +58,13 @@ class Likeness:
         shape = burst.shape * np.repeat(envelope, np.diff(edges, append=len(burst.shape)))
         rests = [burst.window - burst.gain * burst.shape]
         rests.append(burst.window - np.vdot(shape, burst.window) / energy(shape) * shape)
-        direct = self._needed(min(rests, key=lambda rest: float(energy(rest))), burst.gain, ratio)
-        return min(direct, self._needed(burst.rest, burst.gain, _WITH_ECHOES * ratio))
+        rest = min(rests, key=lambda rest: float(energy(rest)))
+        direct = self._needed(rest, burst.gain, floor, ratio)
+        if burst.replica.has_carrier:  # Echoes of its pulses could stand for any other pulses.
+            return direct
+        return min(direct, self._needed(burst.rest, burst.gain, floor, _WITH_ECHOES * ratio))
 
-    def _needed(self, rest: Array, gain: complex, ratio: float) -> float:
+    def _needed(self, rest: Array, gain: complex, floor: float, ratio: float) -> float:
         rest = rest * self._to_baseband
         rest -= self._timing @ (rest @ self._timing.conj())
         total, length = float(energy(rest)), len(rest)
@@ -76,6 +79,7 @@ class Likeness:
             noise = max(total - inside, 0) / others
         else:
             return ratio * total
+        noise = min(noise, 1.5 * floor)
         doubt = 2 * noise * math.sqrt(values + values**2 / others)
         excess = max(inside - noise * values + doubt, 0) / _BAND_SHARE
         return min(ratio * total, self._exponent * noise + ratio * excess)
