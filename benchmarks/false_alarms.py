@@ -1,14 +1,12 @@
-"""Count the false alarms of ``scan`` and ``find``, for docs/scan.md. It takes five minutes."""
+"""Count the false alarms of the LTE scan, for docs/scan.md. It takes five minutes."""
 
 import numpy as np
-from scipy.signal import firwin, lfilter, resample
 
 import synclib
 from synclib import lte
 from synclib.book.tables import markdown_table
 from synclib.lte.downlink import downlink
 from synclib.montecarlo import simulate
-from synclib.stream import Finder
 
 STATED = np.array([1e-4, 0.01, 0.1])
 RATE = {"sample_rate_hz": 1.92e6}
@@ -37,27 +35,13 @@ def scan_trial(strong: bool, count: int, rng: np.random.Generator) -> dict[str, 
     return {"false": np.less.outer(chances, STATED), "jump": np.array(jumps)}
 
 
-def find_trial(kind: str, count: int, rng: np.random.Generator) -> dict[str, list[int]]:
-    """Count the detections in a second of noise, at a stated rate of 10 a second."""
-    preamble = synclib.random_cazac(128, rng=np.random.default_rng(0))
-    preamble = preamble if kind == "white" else resample(preamble, 512)
-    finder = Finder(preamble, sample_rate_hz=1e6, max_cfo_hz=20e3, false_alarm_rate=10)
-    noise = synclib.complex_noise((count, 1_000_000), power=1, rng=rng)
-    noise = noise if kind == "white" else lfilter(firwin(101, 0.25), 1, noise)
-    return {"false": [len(list(finder.search([each]))) for each in noise]}
-
-
 def main() -> None:
-    """Print both tables."""
+    """Print the table."""
     scans = simulate(scan_trial, [False, True], trials=500, seed=1, chunk=20)
     rates = scans["false"]
     rows = [[f"{p:g}", str(rates[0, i]), str(rates[1, i])] for i, p in enumerate(STATED)]
     print(markdown_table(["Stated", "Noise", "One strong cell"], rows))
     print(f"scan, false jumps of a strong cell: {scans['jump'][1]}")
-    kinds = ["white", "narrow"]
-    counts = simulate(find_trial, kinds, trials=100, seed=1, chunk=2)["false"]
-    for index, kind in enumerate(kinds):
-        print(f"find, {kind} noise, stated 10 a second: {counts[index]}")
 
 
 if __name__ == "__main__":

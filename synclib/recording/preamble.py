@@ -12,9 +12,10 @@ from synclib._arrays import Array, ComplexArray
 from synclib.errors import InputError
 from synclib.front_end.tuner import band_in_time
 from synclib.inputs.numbers import read_hertz
-from synclib.recording.sequence_file import MAX_SAMPLES, MIN_SAMPLES, read_sequence
+from synclib.recording.sequence_file import MIN_SAMPLES, read_sequence
 from synclib.waveforms import Modulation
 
+MAX_SAMPLES = 2**20
 MAX_CFO_FIELD = "synclib:max_cfo_hz"
 _USUAL_MAX_CFO_HZ = 150e3
 _USUAL_MAX_TURNS = 250  # Of the carrier over one word. It bounds the work for a slow word.
@@ -76,7 +77,7 @@ def modulated_preamble(
 def _checked_count(name: object, samples: float) -> int:
     if not MIN_SAMPLES <= (count := round(min(samples, 1e18))) <= MAX_SAMPLES:
         raise InputError(
-            f"at the recording's rate {name} would have {count:,} samples, and a sequence must "
+            f"at the recording's rate {name} would have {count:,} samples, and a preamble must "
             f"have {MIN_SAMPLES} to {MAX_SAMPLES:,}. Check both rates"
         )
     return count

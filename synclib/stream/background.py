@@ -1,6 +1,6 @@
 """The score that a match must pass in the background that it stands in.
 
-The manual's page on how a preamble is told from its background states this model.
+docs/detection.md states the model.
 """
 
 import math
@@ -44,7 +44,7 @@ class _Surroundings:
     power: float
     """The power of a sample, where the background is active."""
     floor: float
-    """The power of a sample, where it is quiet."""
+    """The median power of a sample, which is that of the noise if packets are few."""
     values: float
     """How many independent values these estimates rest on."""
     tail: float
@@ -109,7 +109,8 @@ class Background:
         padded = np.pad(cut, (0, -len(cut) % (run * _BLOCK)))
         blocks, cut = padded.reshape(-1, run * _BLOCK), padded[: len(cut)]
         # What is far louder than the match's own samples is not what it stands in.
-        blocks[energy(blocks) > _LOUDER * match_power * blocks.shape[1]] = 0
+        unchanged = energy(blocks) / blocks.shape[1]
+        blocks[unchanged > _LOUDER * match_power] = 0
         if (scale := float(energy(cut)) / max(len(cut), 1)) < 1e-20:
             return _Surroundings(0, 0, 0, 1, 1, is_circular=True, is_gaussian=True, is_keyed=False)
         cut /= math.sqrt(scale)
@@ -124,14 +125,14 @@ class Background:
         kurtosis = _kurtosis(band, less_mean=False)
         # The square of a real signal, of BPSK or of MSK has a spectral line.
         line = power(fft.fft(band**2, fft.next_fast_len(2 * band.size))).max()
-        is_circular = line < (math.log(band.size) + 10) * energy(power(band))
+        is_circular = bool(line < (math.log(band.size) + 10) * energy(power(band)))
         # Payload that is made of the preamble's own chirps matches a few of them now and then.
         excess = self._output_kurtosis(cut, spectrum) - (2 if is_circular else 3.5)
         is_heavy = excess > 9 * math.sqrt(replica.spread**0.5 * replica.width**0.5 / active)
         return _Surroundings(
             colour=float(energy(spectrum)) / (len(cut) * self._size),
             power=scale * float(energy(levels) / levels.sum()) / (_BLOCK * run),
-            floor=scale * float(np.sort(levels)[len(levels) // 2]) / (_BLOCK * run),
+            floor=float(np.sort(unchanged)[len(levels) // 2]),
             values=max(active / replica.spread, 1),
             tail=min(1 + 3 * excess, _HEAVIEST_TAIL) if is_heavy else 1,
             is_circular=is_circular,

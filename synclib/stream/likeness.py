@@ -60,7 +60,8 @@ class Likeness:
         rests.append(burst.window - np.vdot(shape, burst.window) / energy(shape) * shape)
         rest = min(rests, key=lambda rest: float(energy(rest)))
         direct = self._needed(rest, burst.gain, floor, ratio)
-        if burst.replica.has_carrier:  # Echoes of its pulses could stand for any other pulses.
+        # Echoes of a few pulses could stand for any other pulses.
+        if burst.replica.has_carrier and burst.replica.symbols < 32:
             return direct
         return min(direct, self._needed(burst.rest, burst.gain, floor, _WITH_ECHOES * ratio))
 
