@@ -27,18 +27,18 @@ class Likeness:
         self._exponent, length = exponent, replica.length
         # A pulse's tails hold next to nothing, and payload lies under the last of them.
         so_far = power(replica.values).cumsum(dtype=float)
-        is_body = (so_far > 0.005) & (so_far - power(replica.values) < 0.995) | replica.has_carrier
+        is_body = (so_far > 0.005) & (so_far - power(replica.values) < 0.995) | replica.is_on_off
         self._to_baseband = carrier(-replica.centroid, length) * is_body
         values = replica.values * self._to_baseband
         # A start between two samples and a wrong symbol clock are no errors.
         slope = np.gradient(values)
         self._timing = np.linalg.qr(np.array([slope, slope * np.linspace(-1, 1, length)]).T)[0]
-        self._parts = replica.parts(1 if replica.has_carrier else min(replica.symbols // 4 + 1, 16))
+        self._parts = replica.parts(1 if replica.is_on_off else min(replica.symbols // 4 + 1, 16))
         self._axis = complex(np.sqrt((values**2).sum()))
         self._is_real = abs(self._axis) ** 2 > 0.98
         # BPSK and FSK have one dimension to a symbol. The square of BPSK has a spectral line.
         has_line = abs(fft.fft(values**2, 2 * length)).max() > 0.42
-        self._is_binary = has_line or (replica.symbol > 1 and energy(power(values)) * length < 1.05)
+        self._is_binary = has_line or (replica.symbol > 1 and replica.kurtosis < 1.05)
         shares = _smoothed(power(fft.fft(values)), min(max(replica.symbols // 12, 1), 7))
         order = np.argsort(-shares, kind="stable")
         self._shares = shares[order]
@@ -61,7 +61,7 @@ class Likeness:
         rest = min(rests, key=lambda rest: float(energy(rest)))
         direct = self._needed(rest, burst.gain, floor, ratio)
         # Echoes of a few pulses could stand for any other pulses.
-        if burst.replica.has_carrier and burst.replica.symbols < 32:
+        if burst.replica.is_on_off and burst.replica.symbols < 32:
             return direct
         return min(direct, self._needed(burst.rest, burst.gain, floor, _WITH_ECHOES * ratio))
 

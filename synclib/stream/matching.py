@@ -57,8 +57,8 @@ class Matcher:
         places = np.unique(self._places(signal, np.add.outer(lags, sides)))
         last = (len(signal) - self.replica.length + 1) * count - 1
         offsets, scores = self._fit(signal, places)
-        distance = farthest = self.bank.step * count / 2
-        while distance > 0.5:
+        distance = farthest = int(self.bank.step * count / 2 + 0.5)
+        while distance:
             kept = 1 - (1 - KEPT_BETWEEN_LAGS) * distance / farthest * 1.25
             hopeful = places[scores >= kept * max(scores.max(), least)]
             stride = math.ceil(distance / 2)
@@ -66,7 +66,7 @@ class Matcher:
             if len(new := np.setdiff1d(near, places)):
                 offsets, scores = np.hstack([(offsets, scores), self._fit(signal, new)])
                 places = np.r_[places, new]
-            distance = stride if stride > 1 else 0
+            distance -= stride
         top = int(scores.argmax())
         start, which = divmod(int(places[top]), count)
         return Match(start, fractions[which], self.centre + float(offsets[top]), float(scores[top]))
@@ -76,6 +76,11 @@ class Matcher:
         lags, scores = self.bank.best_scores(signal)
         is_rival = scores > KEPT_ON_THE_GRID * scores.max()
         return self.best(signal, lags[is_rival] if is_rival.any() else lags[:1])
+
+    def unexplained(self, signal: Array, lags: FloatArray) -> float:
+        """Return the energy that the best match near the ``lags`` leaves in its window."""
+        match = self.best(signal, lags)
+        return (1 - match.score) * float(energy(signal[match.start :][: self.replica.length]))
 
     def best_repeated(self, signal: Array, lags: FloatArray) -> tuple[float, float]:
         """Return the one offset that suits all these lags best, and their mean score there."""

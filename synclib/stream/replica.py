@@ -55,7 +55,10 @@ class Replica:
         steady = self.values * carrier(-self.centroid, length)
         carrier_share = abs(steady.sum()) ** 2 / length
         self.has_carrier = 0.15 < carrier_share < 0.9
-        """Whether much of it is a steady tone, as in on-off keying."""
+        """Whether much of it is a steady tone, as in on-off keying and narrow FSK."""
+        self.kurtosis = float(energy(power(self.values))) * length
+        """It is 1 for a constant envelope."""
+        self.is_on_off = self.has_carrier and self.kurtosis > 1.25
         if self.has_carrier:
             lobes = power(fft.ifft(power(fft.fft(steady - steady.mean(), len(spectrum)))))
         self.symbol = _symbol_length(np.sqrt(lobes[: length + 1] / lobes[0]))

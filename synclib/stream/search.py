@@ -12,7 +12,7 @@ from synclib.stream.background import Background
 from synclib.stream.burst import Burst
 from synclib.stream.decision import Decision, Rule
 from synclib.stream.interference import cleaned
-from synclib.stream.matching import Match, Matcher
+from synclib.stream.matching import Matcher
 from synclib.stream.occurrence import Occurrence, snr_db
 from synclib.stream.periodic import MAX_CLOCK_PPM, Fold
 from synclib.stream.replica import Replica, analytic
@@ -163,18 +163,32 @@ class Search:
         self, rule: Rule, values: Array, padding: tuple[int, int]
     ) -> tuple[Array, FloatArray, FloatArray]:
         """Return the padded signal, less its interference, with its coarse lags and scores."""
-        matcher = rule.matcher
+        matcher, length = rule.matcher, self._length
+
+        def coarse(signal: Array) -> tuple[Array, FloatArray, FloatArray]:
+            return signal, *matcher.bank.best_scores(signal, self._workers)
+
+        def highest(lags: FloatArray, scores: FloatArray) -> tuple[FloatArray, float]:
+            first, last = np.searchsorted(lags, [padding[0], padding[0] + len(values) - length])
+            first = min(first, len(lags) - 1)
+            top = int(first + scores[first : max(first, last) + 1].argmax())
+            return lags[top, None], float(scores[top])
+
+        # A dense train of packets has a mean and spectral lines of its own, which must stay.
         signal = cleaned(values, matcher.bank)
-        signal = np.pad(signal, padding) if any(padding) else signal
-        lags, scores = matcher.bank.best_scores(signal, self._workers)
-        first, last = np.searchsorted(lags, padding[0] + np.array([0, len(values) - self._length]))
-        first = min(first, len(lags) - 1)
-        top = int(first + scores[first : max(first, last) + 1].argmax())
-        if scores[top] > rule.least / 2:
-            raw = np.pad(values, padding) if any(padding) else values
-            if _fits_better_as_it_is(matcher, signal, raw, lags[top, None]):
-                return raw, *matcher.bank.best_scores(raw, self._workers)
-        return signal, lags, scores
+        clean = coarse(np.pad(signal, padding) if any(padding) else signal)
+        lag, score = highest(*clean[1:])
+        under = slice(max(int(lag[0]) - padding[0], 0), int(lag[0]) - padding[0] + length)
+        taken_out = energy(values[under] - signal[under])
+        if score < rule.least / 2 or taken_out < 1e-4 * energy(signal[under]):
+            return clean
+        values_as_given, raw, raw_lag = np.pad(values, padding), None, lag
+        if matcher.replica.is_on_off:  # Without its carrier, it may not be the highest peak.
+            raw = coarse(values_as_given)
+            raw_lag, _ = highest(*raw[1:])
+        if matcher.unexplained(values_as_given, raw_lag) < 0.8 * matcher.unexplained(clean[0], lag):
+            return raw or coarse(values_as_given)
+        return clean
 
     def _look_beyond(self, rule: Rule, signal: Array, burst: Burst) -> float | None:
         is_first = not self._wide_searches
@@ -218,16 +232,3 @@ class Search:
             places.append(replace(place, snr_db=snr, repeats=repeats))
         found = [place for place in places if passed and place.score > place.threshold]
         return Outcome(sorted(found, key=lambda place: place.start), None if found else places[0])
-
-
-def _fits_better_as_it_is(matcher: Matcher, clean: Array, raw: Array, lag: FloatArray) -> bool:
-    """A dense train of packets has a mean and spectral lines of its own, which must stay."""
-
-    def unexplained(signal: Array, match: Match) -> float:
-        return (1 - match.score) * float(energy(signal[match.start :][: matcher.replica.length]))
-
-    under = slice(int(lag[0]), int(lag[0]) + matcher.replica.length)
-    if energy(raw[under] - clean[under]) < 1e-4 * energy(clean[under]):
-        return False
-    as_it_is = matcher.best(raw, lag)
-    return unexplained(raw, as_it_is) < 0.8 * unexplained(clean, matcher.best(clean, lag))

@@ -4,12 +4,14 @@ from scipy.signal import resample
 
 from synclib import complex_noise, zadoff_chu
 from synclib.stream.bank import KEPT_ON_THE_GRID, Bank
+from synclib.stream.matching import Matcher
 from synclib.stream.replica import Replica
 
 BITS = np.random.default_rng(0).choice([-1.0, 1], 64)
 PREAMBLES = {
     "sharp": zadoff_chu(127, 29),
     "rectangular": np.repeat(BITS, 8),
+    "on-off": np.repeat(BITS + 1, 5),
     "narrow, off centre": resample(BITS, 1_000) * np.exp(1j * np.arange(1_000)),
 }
 
@@ -35,3 +37,10 @@ def test_the_compiled_bank_is_the_best_of_the_offsets(rng, monkeypatch, name, re
     expected = np.max(list(bank.all_scores(signal)[1]), axis=0)
     for workers in (1, 2):
         np.testing.assert_allclose(bank.best_scores(signal, workers)[1], expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", PREAMBLES)
+def test_the_fine_search_reaches_every_start_between_two_lags(name):
+    matcher = Matcher(Replica(PREAMBLES[name]), 0, 0.001)
+    for start in range(100, 130):
+        assert matcher.search(np.pad(PREAMBLES[name], (start, 100)).astype("c8")).start == start

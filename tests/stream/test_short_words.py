@@ -57,8 +57,9 @@ def test_another_word_after_the_same_lead_is_not_listed(rng, name):
         lambda x: x * np.where(np.arange(len(x)) < 64, 3.5, 1),
         lambda x: np.convolve(x, [1, 0, 0, 0.6j, 0, 0, 0, -0.4]),
         lambda x: x[(np.arange(0.98 * len(x)) * 1.008).astype(int)],
+        lambda x: x * (np.arange(len(x)) >= 48),
     ],
-    ids=["gain control", "echoes", "symbol clock"],
+    ids=["gain control", "echoes", "symbol clock", "late start"],
 )
 def test_a_real_radio_distorts_the_word(rng, name, spoil):
     packets = list(map(spoil, packets_of(name, WORD, rng)))
@@ -82,4 +83,14 @@ def test_a_train_at_the_threshold_is_no_background_to_itself(rng):
     word = waveform("GFSK", "034776C7272895B0")
     threshold = Finder(word, max_cfo_hz=3e3, **RATE).threshold
     found, _ = found_in([word] * 60, word, 10 * np.log10(threshold / (1 - threshold)) + 1, rng)
-    assert len(found) >= 42  # The ideal detector finds 82%, or 49 ± 3.
+    assert len(found) >= 42  # The ideal detector finds 83%, or 50 ± 3.
+
+
+def test_the_carrier_of_endless_on_off_payload_is_no_interference(rng):
+    word = np.array([int(bit) for bit in f"{0x1ACFFC1D:032b}"])
+    bits, starts = rng.integers(0, 2, 8_000), np.arange(500, 8_000, 2_000)
+    bits[starts[:, None] + np.arange(32)] = word
+    signal = apply_cfo(np.repeat(bits, 4), 1e3, **RATE)
+    signal += complex_noise(signal.shape, power=1e-3, rng=rng)
+    found = Finder(np.repeat(word, 4), max_cfo_hz=2e3, **RATE).search([signal])
+    assert [place.start for place in found] == list(4 * starts)
