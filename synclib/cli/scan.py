@@ -54,7 +54,7 @@ def declare(scan: argparse.ArgumentParser) -> None:
 def scan(options: argparse.Namespace) -> None:
     """Find the LTE, NR or W-CDMA cells in a recording."""
     from synclib._arrays import numpy_only
-    from synclib.front_end import closest_miss, is_real
+    from synclib.front_end import closest_miss
     from synclib.inputs.workers import count_workers
     from synclib.recording.span import read_span
 
@@ -85,11 +85,6 @@ def scan(options: argparse.Namespace) -> None:
     # The search may overwrite the samples, so all else that needs them comes first.
     outputs.add_samples(whole.signal)
     gain_advice = whole.gain_advice()
-    if settings["max_cfo_hz"] is None and is_real(whole.signal):
-        # The negative frequencies of real samples only mirror the positive ones.
-        middle_hz = whole.sample_rate_hz / 4
-        reach_hz = max(middle_hz - package.LIMITS.half_width_hz, 0)
-        settings |= {"centre_hz": middle_hz, "max_cfo_hz": reach_hz}
 
     pieces = whole.pieces(list(recording.breaks), package.LIMITS.min_duration_s)
     with numpy_only() if len(whole.signal) <= _BRIEF_SAMPLES else nullcontext():
