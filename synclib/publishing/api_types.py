@@ -29,4 +29,4 @@ def _annotations(node: Any) -> dict[str, str]:
     if isinstance(node, ast.AnnAssign):
         return {ast.unparse(node.target): ast.unparse(node.annotation)}
     arguments = [*node.args.args, *node.args.kwonlyargs] if hasattr(node, "args") else []
-    return {each.arg: ast.unparse(each.annotation) for each in arguments if each.annotation}
+    return {arg.arg: ast.unparse(arg.annotation) for arg in arguments if arg.annotation}

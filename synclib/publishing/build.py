@@ -45,7 +45,7 @@ def build_book(out: Path, runner: Runner, *, pdf: bool = False) -> None:
         check_tex()
     chapters = [*sources.chapters(), sources.INDEX]
     names = [FRONT_PAGE, "claims.json", *(f"notebooks/{name}.ipynb" for name in chapters)]
-    names += [each for name in chapters for each in _preamble_files(name)] + [PDF] * pdf
+    names += [file for name in chapters for file in _preamble_files(name)] + [PDF] * pdf
     with _workshop(out, names, runner, "build") as (book, result, runner):
         sources.copy_to(book)
         jobs = [
@@ -106,7 +106,9 @@ def sweep_chapter(
         with ThreadPoolExecutor(runner.workers) as threads:
             ledgers = list(threads.map(_deliver, jobs, setups, (result / run for run in runs)))
         lines = [
-            row for each in zip(runs, points, ledgers, strict=True) for row in grid.rows(*each)
+            row
+            for run, point, ledger in zip(runs, points, ledgers, strict=True)
+            for row in grid.rows(run, point, ledger)
         ]
         export.write_csv(result / SWEEP_TABLE, [grid.header(axes), *lines])
 
@@ -123,7 +125,7 @@ def _preamble_files(chapter: str) -> list[str]:
     offered = records.bundles(
         records.read_notebook(sources.notebook_path(chapter)), records.PREAMBLE
     )
-    return [each[records.PREAMBLE]["name"] + suffix for each in offered for suffix in SUFFIXES]
+    return [bundle[records.PREAMBLE]["name"] + suffix for bundle in offered for suffix in SUFFIXES]
 
 
 @contextmanager

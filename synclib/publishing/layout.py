@@ -33,7 +33,7 @@ def lay_out(notebook: Any, assets: str, how_to_run: str) -> None:
                 place = output.data.get(records.PLACE, {}).get("place", "top" * is_summary)
                 places.get(place, body).append(nbformat.v4.new_markdown_cell(text))
         if outputs:
-            cell.outputs = [each for each, text in zip(outputs, texts, strict=True) if not text]
+            cell.outputs = [output for output, text in zip(outputs, texts, strict=True) if not text]
     below = [*places["below"], *map(nbformat.v4.new_markdown_cell, filter(None, [how_to_run]))]
     notebook.cells = body[:1] + places["top"] + below + _with_audit(body[1:], places["audit"])
 

@@ -31,7 +31,7 @@ def drop_folded_code(notebook: Any) -> None:
     """Paper cannot fold. The exercises' solutions stay, and the other hidden code goes."""
     for cell in notebook.cells:
         tags = cell.metadata.get("tags", [])
-        tags[:] = ["remove-input" if each == "hide-input" else each for each in tags]
+        tags[:] = ["remove-input" if tag == "hide-input" else tag for tag in tags]
 
 
 def fit_to_page(app: Sphinx, tree: nodes.document, _: str) -> None:
@@ -57,9 +57,9 @@ def fit_to_page(app: Sphinx, tree: nodes.document, _: str) -> None:
 def _gather_opening_page(tree: nodes.document) -> None:
     """Make the opening page one chapter. Each of its sections would be one."""
     page = next(tree.findall(nodes.section))
-    parts = [each for each in page.findall(nodes.compound) if "toctree-wrapper" in each["classes"]]
-    for each in parts:
-        each.parent.remove(each)
+    parts = [part for part in page.findall(nodes.compound) if "toctree-wrapper" in part["classes"]]
+    for part in parts:
+        part.parent.remove(part)
     page[1:] = [nodes.section("", nodes.title("", "In brief"), *page[1:]), *parts]
 
 
@@ -67,7 +67,7 @@ def _tint_spans(tree: nodes.document) -> None:
     """Turn the spans of verdicts and of marked cells into tinted boxes."""
     for raw in list(tree.findall(nodes.raw)):
         if span := re.fullmatch(r'<span class="(.*)">|</span>', raw.astext()):
-            tints = [_TINTS[each] for each in _TINTS if each in (span[1] or "").split()]
+            tints = [_TINTS[name] for name in _TINTS if name in (span[1] or "").split()]
             opening = rf"\tinted{{{tints[0]}}}{{" if tints else "{"
             raw.parent.replace(raw, _latex(opening if span[1] else "}"))
 
@@ -80,15 +80,15 @@ def _fit_table(table: nodes.table) -> None:
 
     rows = [[text(cell) for cell in row.children] for row in table.findall(nodes.row)]
     columns = list(zip(*rows, strict=True))
-    least = [_EDGES + max(len(word) for word in " ".join(each).split(" ")) for each in columns]
-    most = [_EDGES + max(map(len, each[1:] or each)) for each in columns]
+    least = [_EDGES + max(len(word) for word in " ".join(column).split(" ")) for column in columns]
+    most = [_EDGES + max(map(len, column[1:] or column)) for column in columns]
     size = next((name for name, room in _SIZES.items() if sum(least) <= room), r"\tiny")
     # What is left after each column's longest word goes to the columns that would wrap.
     wishes = [max(full - word, 2) ** 0.6 for word, full in zip(least, most, strict=True)]
     spare = max(0, _SIZES[size] - sum(least)) / sum(wishes)
     shares = [word + spare * wish for word, wish in zip(least, wishes, strict=True)]
-    widths = (rf"\X{{{round(1e3 * each / sum(shares))}}}{{1000}}" for each in shares)
-    layout = addnodes.tabular_col_spec(spec="".join(_RAGGED + each for each in widths))
+    widths = (rf"\X{{{round(1e3 * share / sum(shares))}}}{{1000}}" for share in shares)
+    layout = addnodes.tabular_col_spec(spec="".join(_RAGGED + width for width in widths))
     table["classes"] = ["longtable"] * (len(rows) > _LONGEST_SHORT_TABLE)
     place = table.parent.index(table)
     table.parent.insert(place + 1, _latex(r"\par\endgroup"))

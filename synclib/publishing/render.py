@@ -33,10 +33,10 @@ def render_pdf(book: Path) -> Path:
 
 def check_tex() -> None:
     """Raise :class:`InputError`, saying what to install, unless a PDF can be made."""
-    missing = [each for each in _TEX_PROGRAMS if not shutil.which(each)]
+    missing = [program for program in _TEX_PROGRAMS if not shutil.which(program)]
     if not missing:
         found = subprocess.run(["kpsewhich", *_TEX_FILES], capture_output=True, check=False).stdout
-        missing = [each for each in _TEX_FILES if each.encode() not in found]
+        missing = [name for name in _TEX_FILES if name.encode() not in found]
     if missing:
         raise InputError(
             f"a PDF needs TeX, and this machine lacks {', '.join(missing)}. Install TeX Live with "
