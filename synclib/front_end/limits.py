@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, ComplexArray, normalised
+from synclib._arrays import Array, ComplexArray, integer, normalised
 from synclib.errors import InputError, Message
 
 MAX_SAMPLES = 2**27
@@ -38,6 +38,7 @@ class Limits:
         max_cfo_hz: float,
         max_clock_ppm: float,
         false_alarm_rate: float,
+        workers: int,
     ) -> ComplexArray:
         """Check all the arguments of a search, and return its signal at a moderate scale."""
         signal = normalised("signal", signal)
@@ -62,6 +63,8 @@ class Limits:
             raise InputError(
                 f"the false-alarm rate must be from 1e-30 to under 1, not {false_alarm_rate:g}"
             )
+        if integer("workers", workers) < 1:
+            raise InputError(f"workers must be at least 1, not {workers}")
         if abs(centre_hz) < self.half_width_hz and is_real(signal):
             fault = (
                 "these are real samples, or their I or their Q never changes. Around 0 Hz a scan "

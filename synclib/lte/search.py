@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, integer
+from synclib._arrays import Array
 from synclib._process import one_thread
 from synclib.front_end import Band, Limits, Scan, remove_tones, tune
 from synclib.lte.pilot_offset import pilot_offset_hz
@@ -121,9 +121,8 @@ def scan(
         max_cfo_hz=max_cfo_hz,
         max_clock_ppm=max_clock_ppm,
         false_alarm_rate=false_alarm_rate,
+        workers=workers,
     )
-    if integer("workers", workers) < 1:
-        raise ValueError(f"workers must be at least 1, not {workers}")
     grid_hz = search_grid_hz(SYMBOL, sample_rate_hz=RATE_HZ, max_cfo_hz=max_cfo_hz)
 
     def describe(identity: Identity, power: float) -> Cell:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
-from synclib._arrays import ComplexArray, integer, positive, unchecked_samples
+from synclib._arrays import ComplexArray, unchecked_samples
 from synclib._process import one_thread
 from synclib.errors import InputError, Message
 from synclib.front_end import Band, Limits, Scan, in_threads, is_real, remove_tones, tune
@@ -142,8 +142,8 @@ def scan(
         max_cfo_hz=max_cfo_hz,
         max_clock_ppm=max_clock_ppm,
         false_alarm_rate=false_alarm_rate,
+        workers=workers,
     )
-    positive("workers", integer("workers", workers))
     with one_thread:
         band = _tune(signal, sample_rate_hz, centre_hz, max_cfo_hz)
         carriers = {}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synclib._arrays import Array, FloatArray, integer, positive
+from synclib._arrays import Array, FloatArray
 from synclib._process import one_thread
 from synclib.front_end import Limits, Scan, close_jumps, in_threads
 from synclib.timing import search_grid_hz
@@ -132,8 +132,8 @@ def scan(
         max_cfo_hz=max_cfo_hz,
         max_clock_ppm=max_clock_ppm,
         false_alarm_rate=false_alarm_rate,
+        workers=workers,
     )
-    positive("workers", integer("workers", workers))
     grid_hz = search_grid_hz(SYMBOL_CHIPS, sample_rate_hz=CHIP_RATE_HZ, max_cfo_hz=max_cfo_hz)
     chance = -math.expm1(math.log1p(-false_alarm_rate) / GUESSES)
     search = _Search(chance, workers, progress or (lambda share: None))
