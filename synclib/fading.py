@@ -202,8 +202,8 @@ def fade(
 
     References
     ----------
-    - Recommendation ITU-R M.1225, for Pedestrian and Vehicular A and B.
-    - 3GPP TS 36.104, annex B.2, for EPA, EVA and ETU.
+    - Recommendation ITU-R M.1225, for Pedestrian and Vehicular A and B. We have it at second hand.
+    - 3GPP TS 36.104, annex B.2, for EPA, EVA and ETU. We have it at second hand.
 
     Examples
     --------

@@ -73,7 +73,7 @@ def map_to_carriers(elements: ArrayLike, *, mapping: str = "centred") -> Array:
     References
     ----------
     - 3GPP contribution R1-073084 (2007).
-    - 3GPP TS 36.211, section 6.11.1.2, for LTE's mapping.
+    - 3GPP TS 36.211, section 6.11.1.2, for LTE's mapping. We have it at second hand.
 
     Examples
     --------

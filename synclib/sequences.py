@@ -46,7 +46,7 @@ def zadoff_chu(length: int, root: int) -> ComplexArray:
 
     References
     ----------
-    - 3GPP TS 36.211, section 5.7.2, for odd lengths.
+    - 3GPP TS 36.211, section 5.7.2, for odd lengths. We have it at second hand.
     - Ma, Sha, Li and Lin, *A resistance frequency offset synchronization scheme based on the
       Zadoff-Chu conjugate sequence*, AICON 2019.
 

@@ -30,7 +30,8 @@ class Profile:
 
     References
     ----------
-    - Recommendation ITU-R M.1225 and 3GPP TS 36.104, annex B.2, which list such profiles.
+    - Recommendation ITU-R M.1225 and 3GPP TS 36.104, annex B.2, which list such profiles. We have
+      them at second hand.
 
     Examples
     --------
@@ -121,7 +122,7 @@ def lte_pss(pci: int | None = None) -> ComplexArray:
 
     References
     ----------
-    - 3GPP TS 36.211, section 6.11.1.
+    - 3GPP TS 36.211, section 6.11.1. We have it at second hand.
 
     Examples
     --------
@@ -158,7 +159,7 @@ def lte_sss(pci: ArrayLike, *, subframe: int = 0) -> FloatArray:
 
     References
     ----------
-    - 3GPP TS 36.211, section 6.11.2.
+    - 3GPP TS 36.211, section 6.11.2. We have it at second hand.
 
     Examples
     --------
@@ -204,7 +205,7 @@ def nr_pss(pci: int | None = None) -> FloatArray:
 
     References
     ----------
-    - 3GPP TS 38.211, section 7.4.2.2.
+    - 3GPP TS 38.211, section 7.4.2.2. We have it at second hand.
 
     Examples
     --------
@@ -236,7 +237,7 @@ def nr_sss(pci: ArrayLike) -> FloatArray:
 
     References
     ----------
-    - 3GPP TS 38.211, section 7.4.2.3.
+    - 3GPP TS 38.211, section 7.4.2.3. We have it at second hand.
 
     Examples
     --------

@@ -171,7 +171,8 @@ def rrc_waveform(
 
     References
     ----------
-    - 3GPP TS 25.104, the transmit pulse shape filter of W-CDMA, which has a roll-off of 0.22.
+    - 3GPP TS 25.104, the transmit pulse shape filter of W-CDMA, which has a roll-off of 0.22. We
+      have it at second hand.
 
     Examples
     --------

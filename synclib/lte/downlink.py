@@ -64,7 +64,7 @@ def downlink(
 
     References
     ----------
-    - 3GPP TS 36.211, sections 6.10.1, 6.11 and 6.12.
+    - 3GPP TS 36.211, sections 6.10.1, 6.11 and 6.12. We have it at second hand.
 
     Examples
     --------

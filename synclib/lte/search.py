@@ -103,7 +103,7 @@ def scan(
 
     References
     ----------
-    - 3GPP TS 36.211, sections 6.10.1 and 6.11.
+    - 3GPP TS 36.211, sections 6.10.1 and 6.11. We have it at second hand.
 
     Examples
     --------
