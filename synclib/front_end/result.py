@@ -19,7 +19,7 @@ class Scan(Generic[CellType]):
     best_rejected: CellType | None
     """The best candidate that did not pass. It is most likely noise."""
     jumps: tuple[Jump, ...] = ()
-    """Where the strongest cell's timing jumps: about ``lost`` samples are missing between positions
+    """Where the strongest cell's timing jumps. About ``lost`` samples are missing between positions
     ``first`` and ``last`` of each. The cells keep the timing before the first jump."""
 
 
