@@ -37,7 +37,7 @@ _Term = tuple[Array, Callable[[Array], ComplexArray]]
 
 @dataclass(frozen=True)
 class Aims:
-    """The values that :func:`optimised_sequences` counts as equally good.
+    """The values that :func:`~synclib.optimised_sequences` counts as equally good.
 
     They are weights, and no promise. Raise one to let the others fall. The sidelobe, the
     cross-correlation and the echo are for 64 elements, and are scaled by ``√(64/length)``.
@@ -96,7 +96,7 @@ class Quality:
 
 @dataclass(frozen=True)
 class SequenceSet:
-    """The result of :func:`optimised_sequences`: one OFDM symbol of N samples in each row."""
+    """From :func:`~synclib.optimised_sequences`: one OFDM symbol of N samples in each row."""
 
     carriers: ComplexArray
     """Carriers −N/2 to N/2, as ``[sequence, N + 1]``. Each has magnitude 1, or 0 if empty."""
@@ -115,7 +115,7 @@ def optimised_sequences(
     aims: Aims | None = None,
     rng: np.random.Generator | None = None,
 ) -> SequenceSet:
-    """Design a set of OFDM preambles for a receiver that uses :func:`half_split_cfo_hz`.
+    """Design a set of OFDM preambles for a receiver that uses :func:`~synclib.half_split_cfo_hz`.
 
     Every carrier keeps the magnitude 1. From a random start, gradient descent moves the phases to
     lower the largest ratio of any quantity in :class:`Aims` to its aim. The phases are then rounded
@@ -186,7 +186,7 @@ def set_quality(
     """Measure a set of OFDM preambles in the receiver of R1-073084, without noise.
 
     Each symbol stands alone in silence, and is sampled at N times the spacing. The receiver takes
-    the largest peak of one coherent correlation, and there the :func:`half_split_cfo_hz`.
+    the largest peak of one coherent correlation, and there the :func:`~synclib.half_split_cfo_hz`.
 
     Parameters
     ----------
