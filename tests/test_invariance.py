@@ -78,6 +78,7 @@ def make_cases():
     training = np.array([symbol, synclib.random_cazac(64, rng=rng)])
     records, windows = heard(conjugate, 2e3, 150), heard(conjugate, 2e3)
     symbols, prefixed = heard(symbol, 1e3), synclib.add_prefix(symbol, 16)
+    longer = synclib.zadoff_chu(127, 29)  # Its real part alone still stands out.
     preamble, known_half = quantised(conjugate), quantised(half)
     recipe = {"weights": [1, -1, 1, 1, -1, 1, 1, 1, -1], "permutation": range(9)}
     pair = np.array(synclib.golay_pair([1, 1j, -1], [2, 0, 1]))
@@ -101,7 +102,7 @@ def make_cases():
         case("papr_db", symbols),
         case("set_quality", symbols[:3, :17], spacing_hz=15e3, max_cfo_hz=5e3, phases=4, offsets=5),
         case("joint_bound", symbols, energy_db=20, spacing_hz=15e3),
-        ("Finder", Case(find, (records[0], preamble))),
+        ("Finder", Case(find, (heard(longer, 2e3, 150, records=()), quantised(longer)))),
         ("scan", Case(scan, (cell,), needs_complex=True)),
         case("correlate", records, preamble, degree=1),
         case("periodic_correlate", windows, preamble, degree=1),
