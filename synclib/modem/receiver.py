@@ -134,8 +134,7 @@ class Receiver:
         Parameters
         ----------
         blocks
-            Complex samples at ``sample_rate_hz``, in pieces of any length. For one array, give
-            ``[signal]``.
+            Complex samples at ``sample_rate_hz``, in pieces of any length, or as one array.
         on_scores
             Called with some starts and the detector's score at each, in order.
 
@@ -145,7 +144,7 @@ class Receiver:
             Its ``start`` is the sample at which the first symbol's interval begins.
         """
         stream = Stream(self, on_scores)
-        for block in blocks:
+        for block in np.atleast_2d(blocks) if isinstance(blocks, np.ndarray) else blocks:
             yield from stream.push(block)
         yield from stream.close()
         self.best_rejected = stream.best_rejected

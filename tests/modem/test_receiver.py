@@ -52,6 +52,7 @@ def test_blocks_scale_type_and_dc_change_nothing(air, rng):
     whole = list(receiver.search([signal]))
     assert [x.start for x in whole] == [400, 592, 16_360, 20_000]
     assert np.mean([x.snr_db for x in whole]) == pytest.approx(20, abs=1)
+    assert list(receiver.search(signal)) == whole
     assert list(receiver.search(np.split(signal, np.sort(rng.integers(24_000, size=50))))) == whole
     for other in (1e200 * signal, 1e-200 * signal, signal.astype(">c8"), signal + 3, [*signal]):
         scores = [x.score for x in receiver.search([other])]

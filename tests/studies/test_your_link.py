@@ -24,9 +24,10 @@ from synclib.studies.your_link import (
     survey,
     thresholds,
 )
-from synclib.studies.your_link.air import Draws
+from synclib.studies.your_link.air import Draws, fade_db
 
 ZC = synclib.zadoff_chu(128, 25)
+WORD_BYTES = np.uint8([0xF0, 0x91, 0xE7, 0xB0])
 GFSK = {"modulation": "gfsk", "preamble_samples": 32, "sample_rate_hz": 250e3, "carrier_hz": 868e6}
 
 
@@ -263,6 +264,32 @@ def test_a_tie_is_a_quarter_of_a_decibel_and_goes_to_cost_and_then_peak(ranked):
     assert results[0].entrant.scheme == "behind"
     assert "A budget of 1,000 operations" in advice.alternatives(results, 5, 200)
     assert "No receiver fits" in advice.alternatives(ranked(rows, budget=5), 5, 5)
+
+
+def test_a_tie_in_the_heats_is_no_tie_in_the_final(ranked):
+    winner, other = ranked({"best": (0, 0, 500, 1), "other": (0.1, 0.02, 900, 1)})
+    assert "ties with 1 other finalist," in advice.ties([winner, other])
+    other = replace(other, need=replace(other.need, trials=1_000))
+    assert advice.ties([winner, other]).startswith("No other finalist")
+    other.entrant.receiver.operations = 100
+    assert "*other, joint search* would win a tie" in advice.ties([winner, other])
+
+
+def test_a_need_that_deep_fades_set_is_explained():
+    rayleigh, rician = (Setup(channel=channel).link for channel in ("Rayleigh", "LOS"))
+    assert fade_db(rayleigh, 0.01) == pytest.approx(-10 * np.log10(-np.log(0.99)), abs=0.4)
+    power = stats.ncx2.ppf(0.01, 2, 20) / 22
+    assert fade_db(rician, 0.01) == pytest.approx(-10 * np.log10(power), abs=0.2)
+    assert "at least 20 dB weaker" in advice.fading(Setup(**GFSK, channel="Indoor").link)
+    assert advice.fading(rician) == advice.fading(Setup(channel="AWGN").link) == ""
+
+
+@pytest.mark.parametrize("modulation", ["gfsk", "bpsk"])
+def test_noise_sets_the_error_where_the_bound_is_claimed(modulation):
+    link = Setup(**GFSK | {"modulation": modulation}).link
+    joint = entrant(link.modulation.symbols(np.unpackbits(WORD_BYTES)), link, threshold=0.6)
+    (floor,) = quality.errors([joint], link, 80, trials=60, seed=1).values()
+    assert np.all(np.hypot(1, floor.value / quality.bound(joint, link, quality.NOISY_DB)) < 1.2)
 
 
 def test_a_hopeless_tolerance_is_named_even_at_a_hopeless_snr():

@@ -31,6 +31,8 @@ def modulate(symbols, fields):
     held = np.repeat(symbols, FINE, axis=-1)
     if fields["modulation"] == "ook":
         return np.sqrt(2) * (np.roll(held, -FINE // fields["samples_per_symbol"] // 2, -1) > 0)
+    if fields["modulation"] == "msk":
+        return np.exp(0.5j * np.pi * np.cumsum(held, axis=-1) / FINE)
     if fields["modulation"] == "gfsk":
         gauss = np.exp(-2 * (np.pi * fields["bt"] * TIMES) ** 2 / np.log(2))
         frequency = signal.fftconvolve(held, gauss[None] / gauss.sum(), "same", axes=-1)
@@ -39,14 +41,15 @@ def modulate(symbols, fields):
     if fields["samples_per_symbol"] == 1:  # The receiver's own filter has been passed too.
         pulse, impulses[:, ::FINE] = np.convolve(pulse, pulse) / FINE, symbols
     else:
-        impulses[:, FINE // 2 :: FINE] = symbols
+        step = fields["samples_per_symbol"]
+        impulses[:, step // 2 * FINE // step :: FINE] = symbols
     return signal.fftconvolve(impulses, pulse[None], "same", axes=-1)
 
 
 def bursts(fields, rng, length, word=(), count=50):
     """Return bursts with their starts in samples and their offsets. The word is in the middle."""
     step, symbols = fields["samples_per_symbol"], rng.choice([-1.0, 1.0], (count, length))
-    if fields["modulation"] == "linear":
+    if fields["modulation"] in ("linear", "qpsk"):
         symbols = (symbols + 1j * rng.choice([-1, 1], symbols.shape)) / np.sqrt(2)
     symbols[:, length // 2 :][:, : len(word)] = word
     late, times = rng.integers(FINE, size=count), np.arange(length * step)
@@ -101,6 +104,8 @@ def long(*values):
             {"modulation": "gfsk", "bt": 0.3, "modulation_index": 1, "samples_per_symbol": 8}, 100
         ),
         long({"modulation": "bpsk", "roll_off": 0.35}, 100),
+        long({"modulation": "qpsk", "samples_per_symbol": 3}, 100),
+        long({"modulation": "msk"}, 100),
         long({"modulation": "ook"}, 100),
     ],
 )

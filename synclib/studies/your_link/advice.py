@@ -11,6 +11,7 @@ from synclib.errors import InputError
 from synclib.modem.firmware import word_in_hex
 from synclib.montecarlo import Estimate
 from synclib.studies.your_link import contest, thresholds
+from synclib.studies.your_link.air import Link, fade_db
 from synclib.studies.your_link.need import MIN_DECISIVE_TRIALS, TARGET, TOP_DB, Need
 from synclib.studies.your_link.parameters import Setup
 from synclib.studies.your_link.ranking import TIE_DB, Result
@@ -22,6 +23,7 @@ _CAUSES = (
     "the offset is outside its tolerance",
 )
 _SHOWN_BITS = 64
+_DEEP_FADE_DB = 10
 
 
 def in_db(value: float) -> str:
@@ -69,18 +71,30 @@ def recommend(results: Sequence[Result], snr_db: float) -> str:
     )
 
 
+def fading(link: Link) -> str:
+    """Explain a high need, if deep fades are its cause."""
+    if (depth_db := fade_db(link, 1 - TARGET)) < _DEEP_FADE_DB:
+        return ""
+    return (
+        "The SNR is a mean, and much of the need is a reserve against fading. The echoes of this "
+        f"channel can cancel, so that one packet in {1 / (1 - TARGET):.0f} arrives at least "
+        f"{depth_db:.0f} dB weaker than the mean. A data sheet's sensitivity has no such reserve. "
+        "To compare with one, set `channel` to `AWGN`."
+    )
+
+
 def ties(results: Sequence[Result]) -> str:
     """Say what ties with the winner, and how many trials would settle what could still beat it."""
     winner, *others = results
     if not winner.reaches:
         return ""
-    tied = sum(bool(result.is_tied) for result in others)
+    tied = sum(bool(r.is_tied) for r in others if r.need.trials == winner.need.trials)
     sentences = [
-        f"The winner ties with {tied} other{'s' * (tied > 1)}, and comes first by the rule."
+        f"The winner ties with {tied} other finalist{'s' * (tied > 1)}, and comes first by the rule."
         if tied
-        else f"No other entrant within the budget is shown to tie with it, to {TIE_DB:g} dB."
+        else f"No other finalist is shown to tie with it, to {TIE_DB:g} dB."
     ]
-    if rivals := [r for r in others if r.is_tied is None and r.price[:2] < winner.price[:2]]:
+    if rivals := [r for r in others if r.is_tied is not False and r.price[:2] < winner.price[:2]]:
         rival = min(rivals, key=lambda result: result.price)
         trials = max(rival.trials_to_tell, 1.5 * winner.need.trials)
         count = "Over a million" if trials > 1e6 else f"About {float(f'{trials:.2g}'):,.0f}"

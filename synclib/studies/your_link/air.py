@@ -204,13 +204,24 @@ class Draws:
         )
 
 
+def fade_db(link: Link, share: float) -> float:
+    """Return how far under its mean the received power falls in the worst ``share`` of packets."""
+    _, received = _fades(link, round(1_000 / share), np.random.default_rng(0))
+    return -10 * math.log10(np.quantile(received, share))
+
+
+def _fades(link: Link, count: int, rng: np.random.Generator) -> tuple[Array, FloatArray]:
+    """Draw the fading part of the paths' gains, and the power that all paths then bring."""
+    powers, delays = link.profile.powers, link.profile.delays_samples(link.symbol_rate_hz)
+    fading = complex_noise((count, len(powers)), power=1, rng=rng) * np.sqrt(powers)
+    gains = math.sqrt(1 - link.steady_share) * fading
+    gains[:, 0] += math.sqrt(link.steady_share)
+    return fading, np.vecdot(gains, gains @ np.sinc(delays[:, None] - delays)).real
+
+
 def _deep_fades(link: Link, count: int, rng: np.random.Generator) -> tuple[Array, FloatArray]:
     """Pick the paths' gains from a larger pool, the weak ones more often, and weigh them."""
-    powers, delays = link.profile.powers, link.profile.delays_samples(link.symbol_rate_hz)
-    pool = complex_noise((_POOL * count, len(powers)), power=1, rng=rng) * np.sqrt(powers)
-    gains = math.sqrt(1 - link.steady_share) * pool
-    gains[:, 0] += math.sqrt(link.steady_share)
-    received = np.vecdot(gains, gains @ np.sinc(delays[:, None] - delays)).real
+    pool, received = _fades(link, _POOL * count, rng)
     deep = 1 / (np.arange(len(pool)) / len(pool) + 0.01)
     odds = 0.4 + 0.6 * deep / deep.mean()
     ranks = rng.choice(len(pool), count, p=odds / len(pool))
