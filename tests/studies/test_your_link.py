@@ -262,7 +262,14 @@ def test_a_tie_is_a_quarter_of_a_decibel_and_goes_to_cost_and_then_peak(ranked):
 
     results = ranked(rows, budget=200)
     assert results[0].entrant.scheme == "behind"
-    assert "A budget of 1,000 operations" in advice.alternatives(results, 5, 200)
+    assert "Nothing within your budget reaches" in advice.recommend(results, -3)
+    steps = ranked({"best": (0, 0, 2_000, 1), "near": (0.5, 0, 220, 1), "fits": (3, 0, 99, 1)}, 200)
+    assert advice.alternatives(steps, 5, 200) == (
+        "A budget of 220 operations would gain about 2.5 dB. "
+        "A budget of 2,000 operations would gain about 3.0 dB."
+    )
+    steps = ranked({"best": (0, 0, 2_000, 1), "fits": (np.inf, 0, 99, 1)}, 200)
+    assert "2,000 operations would do" in advice.alternatives(steps, 5, 200)
     assert "No receiver fits" in advice.alternatives(ranked(rows, budget=5), 5, 5)
 
 
@@ -306,10 +313,20 @@ def test_the_change_that_would_help_is_found():
     setup = Setup(
         channel="AWGN", preamble_samples=32, snr_db=10, offset_tolerance_hz=500, trials=600
     )
-    tried = advice.levers(setup, need.Need(np.inf, np.full(9, np.inf), 600))
+    hopeless = need.Need(np.inf, np.full(9, np.inf), 600)
+    winner = ranking.Result(entrant(synclib.m_sequence(5), setup.link), hopeless, True)
+    tried = advice.levers(setup, winner)
     assert tried["None"].high < 0.7
     assert tried["timing_tolerance_samples = 4"].high < 0.7
     assert tried["offset_tolerance_hz = 7810"].low > 0.95
+
+
+@pytest.mark.slow
+def test_the_changes_are_tried_on_the_receiver_that_the_budget_allows():
+    setup = Setup(**GFSK, channel="AWGN", snr_db=5, trials=150)
+    cheap = entrant(synclib.m_sequence(5), setup.link, "discriminator")
+    tried = advice.levers(setup, ranking.Result(cheap, need.Need(9, np.full(9, 9), 150), True))
+    assert tried["None"].high < 0.9 < tried["snr_db = 9"].value
 
 
 def test_a_link_budget_and_own_paths():

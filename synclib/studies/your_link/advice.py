@@ -12,10 +12,10 @@ from synclib.modem.firmware import word_in_hex
 from synclib.montecarlo import Estimate
 from synclib.studies.your_link import contest, thresholds
 from synclib.studies.your_link.air import Link, fade_db
-from synclib.studies.your_link.need import MIN_DECISIVE_TRIALS, TARGET, TOP_DB, Need
+from synclib.studies.your_link.need import MIN_DECISIVE_TRIALS, TARGET, TOP_DB
 from synclib.studies.your_link.parameters import Setup
-from synclib.studies.your_link.ranking import TIE_DB, Result
-from synclib.studies.your_link.schemes import BINARY
+from synclib.studies.your_link.ranking import TIE_DB, Result, trade_offs
+from synclib.studies.your_link.schemes import BINARY, COMPLEX
 
 _CAUSES = (
     "the word stays under the threshold",
@@ -52,10 +52,11 @@ def recommend(results: Sequence[Result], snr_db: float) -> str:
     """Name one word and one receiver, with the margin."""
     winner = results[0]
     name, verdict, enough_db = described(winner), winner.meets(snr_db), winner.enough_db
+    nothing = "Nothing" + " within your budget" * any(not r.is_affordable for r in results)
     if not winner.reaches:
         assert winner.ceiling is not None
         return (
-            f"**Nothing reaches {TARGET:.0%} acquisition on this link**, at any SNR. The nearest "
+            f"**{nothing} reaches {TARGET:.0%} acquisition on this link**, at any SNR. The nearest "
             f"is {name}, which acquires {winner.ceiling.value[0]:.0%} at {TOP_DB:g} dB. Do not "
             "build on it."
         )
@@ -63,7 +64,7 @@ def recommend(results: Sequence[Result], snr_db: float) -> str:
     if verdict is None:
         return f"**The best is {name}, but the trials cannot tell if it is good enough**: {needs}."
     if not verdict:
-        return f"**Nothing reaches {TARGET:.0%} at your SNR.** The best is {name}: {needs}."
+        return f"**{nothing} reaches {TARGET:.0%} at your SNR.** The best is {name}: {needs}."
     return (
         f"**Use {name}, which leaves a margin of {in_db(snr_db - enough_db)}.** It finds "
         f"{100 * TARGET:.0f} words in 100 at a signal-to-noise ratio (SNR) of {in_db(enough_db)}, "
@@ -90,7 +91,7 @@ def ties(results: Sequence[Result]) -> str:
         return ""
     tied = sum(bool(r.is_tied) for r in others if r.need.trials == winner.need.trials)
     sentences = [
-        f"The winner ties with {tied} other finalist{'s' * (tied > 1)}, and comes first by the rule."
+        f"The winner ties with {tied} other finalist{'s' * (tied > 1)}, and leads by the rule."
         if tied
         else f"No other finalist is shown to tie with it, to {TIE_DB:g} dB."
     ]
@@ -120,14 +121,13 @@ def alternatives(results: Sequence[Result], snr_db: float, budget: float) -> str
             f"If arithmetic is scarce, *{cheapest.entrant.name}* is good enough too. It takes "
             f"{saving:.1f} times fewer operations, and leaves {in_db(snr_db - cheapest.enough_db)}."
         )
-    dearer = [
-        r for r in results if not r.is_affordable and r.behind_db and r.behind_db.high < -TIE_DB
-    ]
-    if dearer and (gain := dearer[0].behind_db):
-        sentences.append(
-            f"A budget of {math.ceil(dearer[0].entrant.receiver.operations):,} operations a sample "
-            f"would gain about {in_db(-float(gain.value))}."
-        )
+    for dearer in (result for result in trade_offs(results) if not result.is_affordable):
+        budget_text = f"A budget of {math.ceil(dearer.entrant.receiver.operations):,} operations"
+        if not winner.reaches:
+            sentences.append(f"{budget_text} would do, at about {in_db(dearer.need.value)}.")
+        elif dearer.behind_db and dearer.behind_db.high < -TIE_DB:
+            gain_db = -float(dearer.behind_db.value)
+            sentences.append(f"{budget_text} would gain about {in_db(gain_db)}.")
     return " ".join(sentences)
 
 
@@ -151,10 +151,10 @@ def shortfall(winner: Result, setup: Setup) -> str:
     return "More SNR alone is not shown to help enough."
 
 
-def levers(setup: Setup, need: Need) -> dict[str, Estimate]:
-    """Ease one thing at a time and then several, and race the m-sequence with the joint search."""
+def levers(setup: Setup, winner: Result) -> dict[str, Estimate]:
+    """Ease one thing at a time and then several, and count the words that the winner acquires."""
     budget = dict.fromkeys(("tx_power_dbm", "path_loss_db", "noise_figure_db"), 0.0)
-    snr_db, high_db = min(setup.link_snr_db, 60), float(need.estimate.high)
+    snr_db, high_db = min(setup.link_snr_db, 60), float(winner.need.estimate.high)
     setup = replace(setup, snr_db=snr_db, export="", **budget)  # type: ignore[arg-type]
     offset_hz = max(4 * setup.offset_tolerance_hz, setup.link.bin_hz / 4)
     eased = {
@@ -179,7 +179,11 @@ def levers(setup: Setup, need: Need) -> dict[str, Estimate]:
             continue
         if change and other == setup:
             continue
-        alone = contest.enter({"m": BINARY["m-sequence"]}, other.link, seed)[:1]
+        entrant = winner.entrant
+        if "preamble_samples" in change:  # A reader's own word cannot grow, so another stands in.
+            design = (BINARY | COMPLEX).get(entrant.scheme, BINARY["m-sequence"])
+            entrant = contest.enter({entrant.scheme: design}, other.link, seed)[0]
+        alone = [entrant.tuned_to(other.link, winner.entrant.receiver.name)]
         alone = thresholds.calibrate(alone, other.link, runs=trials, seed=seed)
         (shares,) = contest.race(alone, other.link, other.snr_db, trials=trials, seed=seed).values()
         results[", ".join(f"{k} = {v:g}" for k, v in change.items()) or "None"] = shares[0]

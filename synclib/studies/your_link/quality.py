@@ -18,7 +18,7 @@ from synclib.studies.your_link.ranking import FINAL_RUNS, Result
 
 MIN_ACQUIRED = 30
 NOISY_DB = 10.0
-"""Up to this SNR the noise outweighs the errors that the bound leaves out, such as the payload's."""
+"""Up to this SNR the noise outweighs the errors that the bound leaves out."""
 
 
 def steady(link: Link) -> Link:
