@@ -45,7 +45,7 @@ def rulers_of(figure: Figure) -> dict[str, list[dict[str, Any]]]:
             {
                 "scale": scale,
                 "shares": as_text(share, 4),
-                "values": " ".join(f"{x:.6g}" for x in value),
+                "values": " ".join(map(as_text, value)) if scale == "log" else as_text(value),
             }
             for scale, share, value in zip(scales, shares, values, strict=True)
         ]
