@@ -1,21 +1,18 @@
 """Successive interference cancellation: which peaks of a segment are occurrences."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from synclib._arrays import Array, FloatArray, IntArray
 from synclib.stream.background import Background, Threshold
-from synclib.stream.bank import KEPT_ON_THE_GRID
 from synclib.stream.burst import Burst
 from synclib.stream.matching import Match, Matcher
+from synclib.stream.peaks import Peaks, local_levels
 from synclib.stream.rivals import Rivals
 
 _DEPTH = 1e-3  # A cancelled match may leave this share of its energy behind.
-_LEVEL = 0.6  # of the threshold. Few peaks lose more to the grid, and noise often passes less.
-_FAINT = 0.5
-_HIGHEST_LEVEL = 0.3
+_FAINT = 0.5  # of the threshold in white noise
 _CHEAP_VALUES = 2**18
 
 
@@ -43,15 +40,17 @@ class Decision:
     residual: Array
     inside: range
     cancelled: list[Burst] = field(default_factory=list)
-    rejected: list[Burst] = field(default_factory=list)
-    """The matches that would pass in white noise, but not here, or not whole."""
+    partial: list[Match] = field(default_factory=list)
+    """The matches that only a part of the preamble explains."""
     thresholds: dict[Burst, float] = field(default_factory=dict)
 
     def decide(self, lags: FloatArray, scores: FloatArray) -> None:
         """Cancel the occurrences among the peaks of a coarse search, and then look under them."""
         length, bank = self.rule.matcher.replica.length, self.rule.matcher.bank
-        levels = self._levels(scores)
-        if not len((peaks := _Peaks(lags, scores, levels)).lags):
+        # A fixed threshold does not rise with the background.
+        exponent = 0 if self.rule.fixed else self.rule.exponent
+        levels = local_levels(bank, scores, exponent, self.rule.least)
+        if not len((peaks := Peaks(lags, scores, levels)).lags):
             return
         self._judge(self._cancel_peaks(peaks, 7 * length / 8, self.rule.least), peaks)
         overlapping = []
@@ -61,7 +60,7 @@ class Decision:
             near, again = bank.best_scores(self.residual[first : start + 2 * length])
             level = levels[min(int(np.searchsorted(lags, start)), len(lags) - 1)]
             overlapping += self._cancel_peaks(
-                _Peaks(first + near, again, level), length / 2, self.rule.least
+                Peaks(first + near, again, level), length / 2, self.rule.least
             )
         self._judge(overlapping, peaks)
 
@@ -77,25 +76,7 @@ class Decision:
             return Threshold(self.rule.fixed, is_nearly_white=False)
         return self.rule.background.threshold(self.residual, burst, self.inside)
 
-    def _levels(self, scores: FloatArray) -> FloatArray:
-        """Return the coarse score at each lag that is worth a closer look.
-
-        It rises with the local median, or a coloured background would be looked at everywhere.
-        """
-        rule, bank = self.rule, self.rule.matcher.bank
-        lowest = _LEVEL * rule.least
-        size = 8 * math.ceil(max(bank.length, 256) / bank.step)
-        if rule.fixed or len(scores) < 3 * size:
-            return np.broadcast_to(lowest, scores.shape)
-        blocks = scores[: len(scores) // size * size].reshape(-1, size)[:, :: max(1, size // 256)]
-        medians = np.pad(np.sort(blocks)[:, blocks.shape[1] // 2], (1, 2), "edge")
-        medians = np.minimum(np.minimum(medians[:-2], medians[2:]), medians[1:-1])
-        # The median of the best of several exponential variables gives their mean.
-        means = medians / -math.log1p(-(0.5 ** (1 / len(bank.offsets))))
-        levels = np.minimum(_LEVEL * -np.expm1(-rule.exponent * means), _HIGHEST_LEVEL)
-        return np.repeat(np.maximum(levels, lowest).astype(np.float32), size)[: len(scores)]
-
-    def _cancel_peaks(self, peaks: "_Peaks", apart: float, least: float) -> list[Burst]:
+    def _cancel_peaks(self, peaks: Peaks, apart: float, least: float) -> list[Burst]:
         """Cancel each peak that scores over ``least``, from the highest down."""
         if not len(peaks.lags):
             return []
@@ -114,7 +95,7 @@ class Decision:
                 peaks.is_open[tried[abs(peaks.lags[tried] - match.start).argmin()]] = False
         return found
 
-    def _refine(self, peaks: "_Peaks", peak: int, least: float) -> tuple[Match, IntArray]:
+    def _refine(self, peaks: Peaks, peak: int, least: float) -> tuple[Match, IntArray]:
         """A ghost on the grid can beat a true peak off it, so all its rivals are refined too."""
         matcher, length = self.rule.matcher, self.rule.matcher.replica.length
         tried = peaks.rivals(peaks.lags[peak], 7 * length / 8, peaks.scores[peak])
@@ -148,13 +129,13 @@ class Decision:
             if not (is_strong and burst.shows_in(is_under) and burst.shows_in(~is_under)):
                 return None
         if not (self.rule.fixed or burst.is_whole):
-            self.rejected.append(burst)
+            self.partial.append(match)
             return None
         burst.add_to(self.residual, -1)
         self.cancelled.append(burst)
         return burst
 
-    def _judge(self, bursts: list[Burst], peaks: "_Peaks") -> None:
+    def _judge(self, bursts: list[Burst], peaks: Peaks) -> None:
         """Put back what does not stand out. It is background to the rest, which is judged again."""
         reach = self.rule.background.reach + self.rule.matcher.replica.length
         doubtful, is_first = bursts, True
@@ -167,14 +148,13 @@ class Decision:
                 settled = self._in_white_noise(doubtful, peaks)
             failed = [burst for burst in failed if burst not in settled]
             self._restore(failed)
-            self.rejected += failed
             bursts = [burst for burst in bursts if burst not in failed + settled]
             starts, is_first = np.array([burst.match.start for burst in failed]), False
             doubtful = [b for b in bursts if (abs(starts - b.match.start) < reach).any()]
 
-    def _in_white_noise(self, bursts: list[Burst], peaks: "_Peaks") -> list[Burst]:
+    def _in_white_noise(self, bursts: list[Burst], peaks: Peaks) -> list[Burst]:
         """In a weak train, the preambles that just fail are no background to those that pass."""
-        peaks.is_open[:], rejected = True, list(self.rejected)
+        peaks.is_open[:], partial = True, list(self.partial)
         apart = 7 * self.rule.matcher.replica.length / 8
         faint = self._cancel_peaks(peaks, apart, _FAINT * self.rule.least)
         passed = {}
@@ -183,7 +163,7 @@ class Decision:
             if threshold < min(burst.match.score, 1.5 * self.rule.least):
                 passed[burst] = threshold
         self._restore(faint)
-        self.rejected = rejected
+        self.partial = partial
         self.thresholds |= passed
         return list(passed)
 
@@ -191,24 +171,4 @@ class Decision:
         for burst in bursts:
             burst.add_to(self.residual, +1)
             self.cancelled.remove(burst)
-
-
-class _Peaks:
-    """The lags at which a coarse search is over its level. An open one is yet to be looked at."""
-
-    def __init__(self, lags: FloatArray, scores: FloatArray, levels: FloatArray) -> None:
-        is_high = scores > levels
-        self.lags, self.scores = lags[is_high], scores[is_high]
-        self.is_open = np.ones(len(self.lags), bool)
-
-    def close(self, lag: float, reach: float) -> None:
-        self.is_open[self._within(lag, reach)] = False
-
-    def rivals(self, lag: float, reach: float, score: float) -> IntArray:
-        """List the open ones nearby that could pass a score, if they lie between grid points."""
-        near = self._within(lag, reach)
-        is_rival = self.is_open[near] & (self.scores[near] >= KEPT_ON_THE_GRID * score)
-        return np.asarray(near.start + np.flatnonzero(is_rival))
-
-    def _within(self, lag: float, reach: float) -> slice:
-        return slice(*np.searchsorted(self.lags, [lag - reach, lag + reach]))
+            self.thresholds.pop(burst, None)

@@ -7,7 +7,7 @@ import numpy as np
 
 from synclib._arrays import Array, energy
 from synclib.stream.burst import Burst
-from synclib.stream.matching import Matcher
+from synclib.stream.matching import Match, Matcher
 
 _CHEAP_CELLS = 2**22
 _MOST_CELLS = 2**29
@@ -55,25 +55,25 @@ class Rivals:
         is_outside = distance > matcher.reach + 0.25 / self._length
         return other.offset if is_outside and evidence > _EVIDENCE else None
 
-    def is_mirror_image(self, signal: Array, burst: Burst) -> bool:
+    def is_mirror_image(self, signal: Array, match: Match) -> bool:
         """Tell whether the match is a part of the preamble, received with I and Q swapped."""
-        score = burst.match.score
+        score = match.score
         if (
             score > 2 / 3
             or not 0.1 < self._mirror_score < 2 / 3
             or score > 1.5 * self._mirror_score
         ):
             return False
-        image = self._matcher.search(self._around(signal, burst.match.start, self._length).conj())
+        image = self._matcher.search(self._around(signal, match.start, self._length).conj())
         return image.score > max(1.5 * score, 0.6 * score / self._mirror_score, 0.5)
 
-    def count_mirror_images(self, signal: Array, bursts: list[Burst]) -> int:
+    def count_mirror_images(self, signal: Array, matches: list[Match]) -> int:
         """Count them among some matches. One image gives several matches, close together."""
         starts: list[int] = []
-        for burst in sorted(bursts, key=lambda burst: -burst.match.score):
-            is_new = all(abs(burst.match.start - start) > 2 * self._length for start in starts)
-            if is_new and self.is_mirror_image(signal, burst):
-                starts.append(burst.match.start)
+        for match in sorted(matches, key=lambda match: -match.score):
+            is_new = all(abs(match.start - start) > 2 * self._length for start in starts)
+            if is_new and self.is_mirror_image(signal, match):
+                starts.append(match.start)
         return len(starts)
 
     def _around(self, signal: Array, start: int, reach: int) -> Array:

@@ -143,7 +143,7 @@ class Search:
         for burst in sorted(decision.cancelled, key=lambda burst: burst.match.start):
             if not earliest <= burst.match.start < starts.stop:
                 continue
-            if rule.rivals.is_mirror_image(signal, burst):
+            if rule.rivals.is_mirror_image(signal, burst.match):
                 outcome.mirrored += 1
                 continue
             outcome.found.append(self._occurrence(burst, decision.thresholds[burst], origin))
@@ -151,7 +151,7 @@ class Search:
                 outcome.beyond_hz = self._look_beyond(rule, signal, burst)
         if outcome.found:
             return outcome
-        partial = [b for b in decision.rejected if b.match.start in starts and not b.is_whole]
+        partial = [match for match in decision.partial if match.start in starts]
         outcome.mirrored += rule.rivals.count_mirror_images(signal, partial)
         if len(scores[own]) and scores[own].max() > 0.9 * self._best_rejected:
             match = rule.matcher.best(signal, lags[own][scores[own].argmax(), None])

@@ -161,3 +161,20 @@ def test_the_threshold_of_one_cell():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         find(ZC, ZC, **options)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_odd_preambles_and_signals_give_sound_results(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(12):
+        length, count = rng.choice([2, 3, 5, 16, 70]), rng.choice([1, 2, 6, 71, 500])
+        shapes = [np.ones(length), np.eye(length)[-1], np.cos(np.pi * np.arange(length))]
+        preamble = [*shapes, complex_noise((length,), power=1, rng=rng)][rng.integers(4)]
+        signal = rng.choice([0, 1e-3, 1]) * complex_noise((count,), power=1, rng=rng)
+        signal += rng.choice([0, 1]) * np.resize(np.pad(preamble, rng.choice([0, 40])), count)
+        options = {"max_cfo_hz": rng.choice([0, 1e3, 5e5]), "centre_hz": rng.choice([0, 0, 5e5])}
+        options |= [{}, {"threshold": 0.5}, {"period_s": 80e-6}][rng.integers(3)]
+        for found in find(signal.real if rng.integers(2) else signal, preamble, **options):
+            assert 0 <= found.start <= max(count - length, 80)
+            assert found.threshold < found.score <= 1
+            assert np.isfinite([found.cfo_hz, found.phase_rad, found.snr_db]).all()
