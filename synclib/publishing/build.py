@@ -28,9 +28,9 @@ PDF = "book.pdf"
 SWEEP_TABLE = "sweep.csv"
 # Rough seconds of one core. They only set the order in which the chapters start.
 _COSTS_S = {
-    "your_link": 130,
-    "node_b_sync": 50,
-    "on_air": 50,
+    "your_link": 95,
+    "node_b_sync": 60,
+    "on_air": 30,
     "decimation_phase": 35,
     "conjugate_zc": 35,
     "cazac_cfo": 35,
