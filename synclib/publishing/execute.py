@@ -114,6 +114,7 @@ def _execute(job: Job, kernels: Kernels, runner: Runner, caution: Progress) -> N
             None,
             parameters=dict(job.parameters),
             progress_bar=False,
+            coalesce_streams=True,  # Where the kernel splits printed text is chance.
             kernel_manager_class=kernels.manager_class(job.target.parent, variables),
             on_cell_start=report,
             on_cell_executed=refuse_warnings,
