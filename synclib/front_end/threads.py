@@ -19,10 +19,19 @@ def in_threads(
     if workers == 1:
         yield from map(work, pieces)
         return
+
+    def submitted() -> Iterator[Future[Result]]:
+        try:
+            yield from (pool.submit(work, piece) for piece in pieces)
+        except Exception as error:  # A piece that cannot be read fails after those before it.
+            failed: Future[Result] = Future()
+            failed.set_exception(error)
+            yield failed
+
     with ThreadPoolExecutor(workers) as pool:
         waiting: deque[Future[Result]] = deque()
-        for piece in pieces:
-            waiting.append(pool.submit(work, piece))
+        for future in submitted():
+            waiting.append(future)
             if len(waiting) > workers:
                 yield waiting.popleft().result()
         while waiting:

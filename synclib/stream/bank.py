@@ -121,12 +121,11 @@ class Bank:
         return lags, ((powers * weights).ravel()[: len(lags)] for powers in self._powers(spectra))
 
     def _lags_within(self, signal: Array) -> FloatArray:
-        count = len(signal) - self.length + 1
-        if self._all_lags[-1] < count:
-            self._all_lags = np.add.outer(
-                range(0, count + self._hop, self._hop), self._lags
-            ).ravel()
-        return np.asarray(self._all_lags[: np.searchsorted(self._all_lags, count - 0.5)])
+        count, lags = len(signal) - self.length + 1, self._all_lags  # Threads share the attribute.
+        if lags[-1] < count:
+            tiles = range(0, count + self._hop, self._hop)
+            self._all_lags = lags = np.add.outer(tiles, self._lags).ravel()
+        return np.asarray(lags[: np.searchsorted(lags, count - 0.5)])
 
     def _prepare(self, signal: Array) -> tuple[Array, FloatArray]:
         """Return the tiles' spectra, and one over the energy under each of their lags."""

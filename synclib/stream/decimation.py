@@ -48,7 +48,7 @@ class Decimator:
             if on_scores:
                 on_scores(starts * factor, scores * share)
 
-        outcome = search.in_segment(low, on_scores and on_low_scores)
+        outcome = search.finish(search.prepare(low), on_scores and on_low_scores)
         return Outcome(
             [self._at_full_rate(segment, found) for found in outcome.found],
             outcome.best_rejected and self._at_full_rate(segment, outcome.best_rejected),

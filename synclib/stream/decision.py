@@ -1,6 +1,6 @@
 """Successive interference cancellation: which peaks of a segment are occurrences."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,25 +32,30 @@ class Rule:
         return self.fixed or self.background.white_threshold
 
 
-@dataclass
 class Decision:
-    """The search of one signal, whose own samples lie ``inside`` and are padded with zeros."""
+    """The search of one signal, whose own samples lie ``inside`` and are padded with zeros.
 
-    rule: Rule
-    residual: Array
-    inside: range
-    cancelled: list[Burst] = field(default_factory=list)
-    partial: list[Match] = field(default_factory=list)
-    """The matches that only a part of the preamble explains."""
-    thresholds: dict[Burst, float] = field(default_factory=dict)
+    It starts from the ``lags`` and ``scores`` of a coarse search.
+    """
 
-    def decide(self, lags: FloatArray, scores: FloatArray) -> None:
-        """Cancel the occurrences among the peaks of a coarse search, and then look under them."""
-        length, bank = self.rule.matcher.replica.length, self.rule.matcher.bank
+    def __init__(
+        self, rule: Rule, inside: range, signal: Array, lags: FloatArray, scores: FloatArray
+    ) -> None:
+        self.rule, self.inside, self.signal, self.residual = rule, inside, signal, signal.copy()
+        self.lags, self.scores = lags, scores
+        self.cancelled: list[Burst] = []
+        self.partial: list[Match] = []
+        """The matches that only a part of the preamble explains."""
+        self.thresholds: dict[Burst, float] = {}
         # A fixed threshold does not rise with the background.
-        exponent = 0 if self.rule.fixed else self.rule.exponent
-        levels = local_levels(bank, scores, exponent, self.rule.least)
-        if not len((peaks := Peaks(lags, scores, levels)).lags):
+        exponent = 0 if rule.fixed else rule.exponent
+        self._levels = local_levels(rule.matcher.bank, scores, exponent, rule.least)
+        self._peaks = Peaks(lags, scores, self._levels)
+
+    def decide(self) -> None:
+        """Cancel the occurrences among the peaks, and then look under them."""
+        length, bank = self.rule.matcher.replica.length, self.rule.matcher.bank
+        if not len((peaks := self._peaks).lags):
             return
         self._judge(self._cancel_peaks(peaks, 7 * length / 8, self.rule.least), peaks)
         overlapping = []
@@ -58,7 +63,7 @@ class Decision:
             start = burst.match.start
             first = max(start - length, 0)
             near, again = bank.best_scores(self.residual[first : start + 2 * length])
-            level = levels[min(int(np.searchsorted(lags, start)), len(lags) - 1)]
+            level = self._levels[min(int(np.searchsorted(self.lags, start)), len(self.lags) - 1)]
             overlapping += self._cancel_peaks(
                 Peaks(first + near, again, level), length / 2, self.rule.least
             )

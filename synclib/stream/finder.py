@@ -7,17 +7,20 @@ from numpy.typing import ArrayLike
 
 from synclib._arrays import integer, positive, unit_sequence
 from synclib.errors import InputError
+from synclib.front_end import in_threads
 from synclib.stream.background import beta_threshold
 from synclib.stream.decimation import LONGEST_AT_FULL_RATE, Decimator
 from synclib.stream.occurrence import Occurrence
 from synclib.stream.replica import Replica
-from synclib.stream.search import OnScores, Search, Target
+from synclib.stream.search import OnScores, Outcome, Search, Target
 from synclib.stream.segments import segments
 from synclib.timing import search_grid_hz
 
 MAX_LENGTH = 2**20
 MAX_OFFSETS = 25_000
 MAX_PERIOD = 2**22
+_LONGEST_DELAY_S = 0.05
+_MOST_SAMPLES_AHEAD = 2**20
 
 
 class Finder:
@@ -120,7 +123,7 @@ class Finder:
             A function to call as the search goes on, with some starts in samples and the best
             score at each. These are the coarse search's scores, so a peak may be up to 40% low.
         workers
-            The threads to use. They change no result.
+            The threads to use. They change no result, but may delay one by 50 ms of the signal.
 
         Yields
         ------
@@ -130,18 +133,28 @@ class Finder:
         if integer("workers", workers) < 1:
             raise InputError(f"a search needs at least one worker, not {workers}")
         self.best_rejected, self.beyond_hz, self.mirrored = None, None, 0
-        search, decimator = Search(self._target, workers), self._decimator
-        factor = decimator.factor if decimator else 1
-        for segment in segments(blocks, *self._target.segment_sizes(factor)):
-            if decimator:
-                outcome = decimator.search(search, segment, on_scores)
-            else:
-                outcome = search.in_segment(segment, on_scores)
+        for outcome in self._outcomes(blocks, on_scores, workers):
             self.mirrored += outcome.mirrored
             if self.beyond_hz is None:
                 self.beyond_hz = outcome.beyond_hz
             self.best_rejected = outcome.best_rejected or self.best_rejected
             yield from outcome.found
+
+    def _outcomes(
+        self, blocks: Iterable[ArrayLike], on_scores: OnScores | None, workers: int
+    ) -> Iterator[Outcome]:
+        target, decimator = self._target, self._decimator
+        core, margin = target.segment_sizes(decimator.factor if decimator else 1)
+        pieces = segments(blocks, core, margin)
+        if decimator:
+            search = Search(target, workers)
+            return (decimator.search(search, segment, on_scores) for segment in pieces)
+        # A fast stream's segments are too brief to share among threads, so each takes a whole one.
+        most = min(_LONGEST_DELAY_S * target.rate_hz, _MOST_SAMPLES_AHEAD) // core
+        ahead = 1 if target.period_s else max(1, min(workers, int(most)))
+        search = Search(target, workers // ahead)
+        prepared = in_threads(search.prepare, pieces, ahead)
+        return (search.finish(segment, on_scores) for segment in prepared)
 
 
 def _check_range(length: int, rate_hz: float, max_cfo_hz: float, centre_hz: float) -> None:

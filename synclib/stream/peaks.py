@@ -32,8 +32,8 @@ class Peaks:
     """The lags at which a coarse search is over its level. An open one is yet to be looked at."""
 
     def __init__(self, lags: FloatArray, scores: FloatArray, levels: FloatArray) -> None:
-        is_high = scores > levels
-        self.lags, self.scores = lags[is_high], scores[is_high]
+        high = np.flatnonzero(scores > levels)
+        self.lags, self.scores = lags[high], scores[high]
         self.is_open = np.ones(len(self.lags), bool)
 
     def close(self, lag: float, reach: float) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -25,6 +25,7 @@ _LONGEST_CORE = 2**20
 _MOST_WIDE_SEARCHES = 4
 
 OnScores = Callable[[Array, FloatArray], object]
+_Coarse = tuple[Array, FloatArray, FloatArray]
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,10 @@ class Outcome:
     beyond_hz: float | None = None
 
 
+Prepared = Callable[[OnScores | None], Outcome]
+"""The work that is left on a segment."""
+
+
 class Search:
     """One pass over a stream."""
 
@@ -105,8 +110,8 @@ class Search:
         self._last_start, self._best_rejected = -math.inf, -1.0
         self._wide_searches = 0
 
-    def in_segment(self, segment: Segment, on_scores: OnScores | None) -> Outcome:
-        """Search the next segment."""
+    def prepare(self, segment: Segment) -> Prepared:
+        """Do the work on a segment that needs no earlier one. Several threads may call this."""
         rule = self._target.rule
         is_real = not (segment.values[:64].imag.any() or segment.values.imag.any())
         if is_real and self._target.real_rule:
@@ -114,9 +119,16 @@ class Search:
             segment = replace(segment, values=analytic(segment.values))
         if self._target.period_s:
             period = self._target.period_s * self._target.rate_hz
-            outcome = self._add_up(rule, segment, period, on_scores)
-        else:
-            outcome = self._decide(rule, segment, on_scores)
+            return partial(self._add_up, rule, segment, period)
+        # Zeros beyond the stream's ends let a cut preamble be matched, so that its ghosts go.
+        padding = self._length * (segment.first == 0), self._length * segment.is_last
+        inside = range(padding[0], padding[0] + len(segment.values))
+        decision = Decision(rule, inside, *self._coarse(rule, segment.values, padding))
+        return partial(self._decide, decision, segment)
+
+    def finish(self, prepared: Prepared, on_scores: OnScores | None) -> Outcome:
+        """Search the next segment."""
+        outcome = prepared(on_scores)
         if outcome.found:
             self._last_start = outcome.found[-1].start
         if outcome.best_rejected and outcome.best_rejected.score > self._best_rejected:
@@ -125,19 +137,17 @@ class Search:
             outcome.best_rejected = None
         return outcome
 
-    def _decide(self, rule: Rule, segment: Segment, on_scores: OnScores | None) -> Outcome:
-        length, core, size = self._length, segment.core, len(segment.values)
-        # Zeros beyond the stream's ends let a cut preamble be matched, so that its ghosts go.
-        padding = before, _ = length * (segment.first == 0), length * segment.is_last
-        origin = segment.first - before
-        signal, lags, scores = self._coarse(rule, segment.values, padding)
-        starts = range(core.start - origin, min(core.stop - origin, before + size - length + 1))
+    def _decide(self, decision: Decision, segment: Segment, on_scores: OnScores | None) -> Outcome:
+        rule, signal, lags, scores = decision.rule, decision.signal, decision.lags, decision.scores
+        length, core, before = self._length, segment.core, decision.inside.start
+        origin, end = segment.first - before, decision.inside.stop - length + 1
+        starts = range(core.start - origin, min(core.stop - origin, end))
         own = slice(*np.searchsorted(lags, [starts.start - 0.5, starts.stop - 0.5]))
         if on_scores and own.stop > own.start:
             on_scores(origin + lags[own].round().astype(int), scores[own])
 
-        decision, outcome = Decision(rule, signal.copy(), range(before, before + size)), Outcome()
-        decision.decide(lags, scores)
+        decision.decide()
+        outcome = Outcome()
         # A start at the edge of the core may fall on its other side in the segment before.
         earliest = max(starts.start - length // 4, before, self._last_start - origin + length / 2)
         for burst in sorted(decision.cancelled, key=lambda burst: burst.match.start):
@@ -151,21 +161,19 @@ class Search:
                 outcome.beyond_hz = self._look_beyond(rule, signal, burst)
         if outcome.found:
             return outcome
-        partial = [match for match in decision.partial if match.start in starts]
-        outcome.mirrored += rule.rivals.count_mirror_images(signal, partial)
+        in_part = [match for match in decision.partial if match.start in starts]
+        outcome.mirrored += rule.rivals.count_mirror_images(signal, in_part)
         if len(scores[own]) and scores[own].max() > 0.9 * self._best_rejected:
             match = rule.matcher.best(signal, lags[own][scores[own].argmax(), None])
             burst = Burst(signal, rule.matcher.replica, match)
             outcome.best_rejected = self._occurrence(burst, decision.would_need(burst), origin)
         return outcome
 
-    def _coarse(
-        self, rule: Rule, values: Array, padding: tuple[int, int]
-    ) -> tuple[Array, FloatArray, FloatArray]:
+    def _coarse(self, rule: Rule, values: Array, padding: tuple[int, int]) -> _Coarse:
         """Return the padded signal, less its interference, with its coarse lags and scores."""
         matcher, length = rule.matcher, self._length
 
-        def coarse(signal: Array) -> tuple[Array, FloatArray, FloatArray]:
+        def coarse(signal: Array) -> _Coarse:
             return signal, *matcher.bank.best_scores(signal, self._workers)
 
         def highest(lags: FloatArray, scores: FloatArray) -> tuple[FloatArray, float]:

@@ -85,6 +85,17 @@ def test_scale_block_size_position_and_workers_change_nothing(rng, name):
             assert one.cfo_hz == pytest.approx(other.cfo_hz, abs=20)
 
 
+@pytest.mark.parametrize("workers", [1, 2, 8])
+def test_threads_on_whole_segments_lose_nothing_before_a_bad_block(rng, workers):
+    kind, places = KINDS["OFDM"], 2**17 * np.arange(1, 7) - 100
+    signal = packets(kind, places, 800_000, rng, payload=900) + noise(800_000, rng, 0.05)
+    search, found = finder(kind.preamble, sample_rate_hz=40e6, max_cfo_hz=200e3).search, []
+    with pytest.raises(ValueError, match="NaN"):
+        found += search([signal, [np.nan]], workers=workers)
+    assert [occurrence.start for occurrence in found] == list(places)
+    assert found == list(search([signal]))
+
+
 @every_kind
 @pytest.mark.parametrize("gap", [0, 24])
 @pytest.mark.parametrize("snr_db", [6, 60])
