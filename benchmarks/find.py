@@ -10,7 +10,10 @@ from pathlib import Path
 import numpy as np
 from recordings import HERE, python
 from signals import noise, training_fields
-from timing import figures, report
+from timing import figures, race, report
+
+from synclib._process import one_thread
+from synclib.stream import Finder
 
 BURSTS = 10
 # This runs in any checkout. It prints the least CPU time of a warm search, and the starts.
@@ -28,7 +31,7 @@ def run(count):
     return time.process_time() - began, [place.start for place in found]
 
 run(len(signal) // 4)
-print(json.dumps(min(run(len(signal)) for _ in range(2))))
+print(json.dumps(min(run(len(signal)) for _ in range(3))))
 """
 
 
@@ -42,6 +45,18 @@ def save(folder: Path, preamble: np.ndarray, count: int, reach: float) -> list[i
     preamble.astype("c8").tofile(folder / "preamble.cf32")
     signal.astype("c8").tofile(folder / "signal.cf32")
     return starts
+
+
+def two_threads(files: tuple[Path, Path], rate_hz: float, max_cfo_hz: float) -> str:
+    """Return the least time by the clock of a warm search on two threads."""
+    preamble, signal = (np.fromfile(path, "c8") for path in files)
+
+    def run() -> None:
+        finder = Finder(preamble, sample_rate_hz=rate_hz, max_cfo_hz=max_cfo_hz)
+        list(finder.search(np.split(signal, range(2**18, len(signal), 2**18)), workers=2))
+
+    with one_thread:
+        return figures(*race(run, rounds=3))
 
 
 def qdetector(folder: Path, reach: float) -> str:
@@ -76,12 +91,13 @@ def main() -> None:
                 right = "" if found == starts else ", not all right"
                 rows[-1].append(f"{figures(seconds)} ({len(found)}{right})")
             rows[-1].append(qdetector(Path(scratch), max_cfo_hz / rate_hz))
+            rows[-1].append(two_threads(files, rate_hz, max_cfo_hz))
         save(Path(scratch), preamble, 100_000, 0)
         words = "-m", "synclib", "find", files[1], "--preamble", files[0], "--rate", "20M"
         times = [min(python(checkout, *words)[1] for _ in range(3)) for checkout in checkouts]
-        rows.append(["The whole command, on 100,000 samples", *map(figures, times), ""])
+        rows.append(["The whole command, on 100,000 samples", *map(figures, times), "", ""])
     header = ["One second of", "`find`", *["The other"] * (len(checkouts) - 1), "`qdetector`"]
-    report("Finding a preamble, in seconds of CPU", header, rows)
+    report("Finding a preamble, in seconds", [*header, "`find` on two threads"], rows)
 
 
 if __name__ == "__main__":

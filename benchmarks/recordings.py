@@ -57,7 +57,7 @@ print(json.dumps([seconds, int(peak) / 1024, output and json.loads(output)["cell
 def python(checkout: Path, *words: object) -> tuple[str, float]:
     """Run Python on one thread in a checkout. Return its output and its CPU time."""
     one = dict.fromkeys(["SYNCLIB_WORKERS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], "1")
-    environment = os.environ | one | {"PYTHONPATH": str(checkout)}
+    environment = os.environ | one | {"PYTHONPATH": str(checkout), "PYTHONDONTWRITEBYTECODE": ""}
     command, began = [sys.executable, *map(str, words)], sum(os.times()[2:4])
     done = subprocess.run(command, cwd=checkout, env=environment, capture_output=True, check=True)
     return done.stdout.decode(), sum(os.times()[2:4]) - began
