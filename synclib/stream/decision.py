@@ -52,7 +52,7 @@ class Decision:
         self._levels = local_levels(rule.matcher.bank, scores, exponent, rule.least)
         self._peaks = Peaks(lags, scores, self._levels)
 
-    def decide(self) -> None:
+    def decide(self, workers: int) -> None:
         """Cancel the occurrences among the peaks, and then look under them."""
         length, bank = self.rule.matcher.replica.length, self.rule.matcher.bank
         if not len((peaks := self._peaks).lags):
@@ -62,7 +62,7 @@ class Decision:
         for burst in list(self.cancelled):
             start = burst.match.start
             first = max(start - length, 0)
-            near, again = bank.best_scores(self.residual[first : start + 2 * length])
+            near, again = bank.best_scores(self.residual[first : start + 2 * length], workers)
             level = self._levels[min(int(np.searchsorted(self.lags, start)), len(self.lags) - 1)]
             overlapping += self._cancel_peaks(
                 Peaks(first + near, again, level), length / 2, self.rule.least

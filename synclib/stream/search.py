@@ -146,7 +146,7 @@ class Search:
         if on_scores and own.stop > own.start:
             on_scores(origin + lags[own].round().astype(int), scores[own])
 
-        decision.decide()
+        decision.decide(self._workers)
         outcome = Outcome()
         # A start at the edge of the core may fall on its other side in the segment before.
         earliest = max(starts.start - length // 4, before, self._last_start - origin + length / 2)
