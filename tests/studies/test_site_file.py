@@ -93,6 +93,8 @@ def test_degrees_become_kilometres(save, east):
         (CLEAN.replace("1.25", "far"), "line 3: x must be a number"),
         (CLEAN.replace("1.25", "nan"), "line 3: x must be finite"),
         (CLEAN.replace("1.25", ""), "line 3: x must be a number"),
+        (CLEAN.replace("1.25", "2e9"), "line 3: x is beyond ±1,000,000,000"),
+        (CLEAN.replace("x_km,y_km", "lat,lon") + "E,95,3,no", "line 6: latitude is beyond ±85"),
         (CLEAN.replace("1.25", "1,25"), "line 3 has more cells"),
         (GERMAN.replace("0,5", "0.5"), "line 4: x must be a number like the others"),
         (CLEAN.replace("yes", "maybe"), "line 2: reference must be yes or no"),

@@ -17,6 +17,7 @@ MAX_BYTES = 2_000_000
 MIN_SITES, MAX_SITES = 4, 1_000
 SAME_PLACE_KM = 0.01
 _EARTH_KM = 6371.0
+_LARGEST = {"x": 10**9, "y": 10**9, "latitude": 85, "longitude": 360}
 _NAMES = {
     "name": r"(site|cell|node ?b)? ?(name|id)|site|cell|node ?b",
     "x": r"(position )?(x|east(ing)?)",
@@ -91,12 +92,10 @@ def _positions_km(rows: list[Row], axes: list[str], in_metres: list[bool]) -> Fl
         for column, axis in enumerate(axes):
             name, cell = f"line {row.line}: {axis}", row.cells[1 + column].rstrip("°")
             places[index, column] = read_number(name, cell, "a number like the others", mark)
-            if abs(places[index, column]) > 1e9:
-                raise InputError(f"{name} is too large: {quoted(cell)}")
+            if abs(places[index, column]) > _LARGEST[axis]:
+                raise InputError(f"{name} is beyond ±{_LARGEST[axis]:,}: {quoted(cell)}")
     if "latitude" in axes:
         longitude, latitude = places.T
-        if abs(latitude).max() > 85 or abs(longitude).max() > 360:
-            raise InputError("a latitude is beyond ±85°, or a longitude beyond ±360°")
         east = ((longitude - longitude[0] + 180) % 360 - 180) * np.cos(np.deg2rad(latitude))
         km = _EARTH_KM * np.deg2rad(np.column_stack([east, latitude]))
     else:
