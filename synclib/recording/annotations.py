@@ -109,14 +109,20 @@ class Annotations:
         for mark in self._marks:
             entry = annotation(mark, first_index + mark.start, self._recording, self._generator)
             document["annotations"].append(entry)
+        link = None
         if document["global"].get("core:metadata_only"):
             self.notes.append(
                 f"{self.path} holds no samples. To view it, save them as "
                 f"{self.path.with_suffix(DATA).name}, of type {document['global']['core:datatype']}"
             )
         elif self._samples:
-            self._link(self._samples, document)
-        write_metadata(self.path, document)
+            link = self._link(self._samples, document)
+        try:
+            write_metadata(self.path, document)
+        except BaseException:
+            if link:
+                link.unlink()
+            raise
 
     def _document(self) -> Fields:
         """Return the metadata to add to: the file's own if it exists, or else the recording's."""
@@ -167,9 +173,10 @@ class Annotations:
         named = Path(str(document["global"].get("core:dataset") or "")).name
         return self.path.with_name(named) if named else self.path.with_suffix(DATA)
 
-    def _link(self, samples: Path, document: Fields) -> None:
+    def _link(self, samples: Path, document: Fields) -> Path | None:
+        """Give the samples the name that the metadata expects. Return the link, if one is made."""
         if (link := self._data_path(document)).exists():
-            return
+            return None
         link.parent.mkdir(parents=True, exist_ok=True)
         try:
             link.symlink_to(os.path.relpath(samples.resolve(), link.parent.resolve()))
@@ -179,3 +186,5 @@ class Annotations:
                 f"{link} cannot be made a link to {samples}. Keep {self.path.name} in the same "
                 f"folder as {samples.name}"
             )
+            return None
+        return link

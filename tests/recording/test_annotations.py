@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import tarfile
@@ -8,7 +9,7 @@ import pytest
 import sigmf
 from scipy.io import wavfile
 
-from synclib.errors import InputError
+from synclib.errors import InputError, WriteError
 from synclib.recording import open_recording
 from synclib.recording.annotations import Annotations
 from synclib.recording.marks import Mark
@@ -108,4 +109,15 @@ def test_nothing_else_is_overwritten(path, message, snapshot, tmp_path):
     before = snapshot(tmp_path)
     with pytest.raises(InputError, match=message):
         annotate("raw.cf32", path, inputs=[Path("word.sigmf-meta")])
+    assert snapshot(tmp_path) == before
+
+
+def test_a_failed_write_leaves_no_link(monkeypatch, snapshot, tmp_path):
+    def fail(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = snapshot(tmp_path)
+    monkeypatch.setattr(json, "dump", fail)
+    with pytest.raises(WriteError, match="No space left"):
+        annotate("raw.cf32", "out.sigmf-meta")
     assert snapshot(tmp_path) == before
