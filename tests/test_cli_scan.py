@@ -98,3 +98,14 @@ def test_w_cdma_follows_dropped_samples(cli, cell, rng):
     report = json.loads(cli("scan", "gap.npy", "--rate=7.68M", "--standard=w-cdma", *NARROW)[1])
     assert [cell["frame_start"] for cell in report["cells"]] == [5_000]
     assert "about 8,192 samples" in report["warnings"][0]
+
+
+@pytest.mark.slow
+def test_the_advice_finds_a_weak_cell_whose_clock_is_far_off(cli, cell, rng):
+    noise = complex_noise((768_000,), power=6, rng=rng)
+    np.save("fast.npy", wcdma_downlink(301, len(noise), rng=rng) + noise)
+    words = "scan", "fast.npy", "--rate", 7.68e6 * (1 + 450e-6), "--standard=wcdma", *NARROW
+    _, output, advice = cli(*words)
+    assert (json.loads(output)["cells"], "--max-ppm 500" in advice) == ([], True)
+    report = json.loads(cli(*words, "--max-ppm", 500)[1])
+    assert [cell["scrambling_code"] for cell in report["cells"]] == [301]

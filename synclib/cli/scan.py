@@ -116,7 +116,7 @@ def scan(options: argparse.Namespace) -> None:
         for cell in cells:
             print(row([column(cell) for column in standard.columns.values()], header))
     if not cells:
-        steps = _remedies(standard, package.LIMITS, whole, settings["max_cfo_hz"]) + gain_advice
+        steps = _remedies(standard, package.LIMITS, whole, settings) + gain_advice
         lines = [closest_miss(result, standard.name), "What to try:"]
         (tell if options.json else print)("\n".join(lines + [f"- {worded(x)}" for x in steps]))
 
@@ -219,9 +219,12 @@ def _cautions(whole: "Span", span: "Span", result: "Scan[Any]") -> list[str]:
 
 
 def _remedies(
-    standard: Standard, limits: "Limits", span: "Span", max_cfo_hz: float | None
+    standard: Standard, limits: "Limits", span: "Span", settings: dict[str, Any]
 ) -> list[str]:
     """List what to try after a scan that found no cell."""
+    from synclib.front_end.limits import MAX_CLOCK_PPM
+
+    max_cfo_hz, max_ppm = settings["max_cfo_hz"], settings["max_clock_ppm"]
     elsewhere = "Scan elsewhere in the file, with {start_s}."
     if len(span.signal) < 0.999 * standard.longer_s * span.sample_rate_hz:
         elsewhere = (
@@ -236,6 +239,10 @@ def _remedies(
         wider = f"Search beyond ±{max_cfo_hz / 1e3:g} kHz, as with {{max_cfo_hz}}."
         widest_hz = min(limits.max_cfo_hz, span.sample_rate_hz / 2)
         steps.append(Message("", wider, max_cfo_hz=round(widest_hz)))
+    if max_ppm < MAX_CLOCK_PPM:
+        steps.append(
+            f"Allow a clock error beyond ±{max_ppm:g} ppm, as with --max-ppm {MAX_CLOCK_PPM:g}."
+        )
     if others := [key for key, other in STANDARDS.items() if other is not standard]:
         steps.append(f"Look for another kind of cell, with --standard {' or '.join(others)}.")
     return steps
