@@ -8,11 +8,12 @@ from synclib._arrays import Array, FloatArray, IntArray
 from synclib.stream.background import Background, Threshold
 from synclib.stream.burst import Burst
 from synclib.stream.matching import Match, Matcher
-from synclib.stream.peaks import Peaks, local_levels
+from synclib.stream.peaks import Peaks, local_levels, packet_levels
 from synclib.stream.rivals import Rivals
 
 _DEPTH = 1e-3  # A cancelled match may leave this share of its energy behind.
 _FAINT = 0.5  # of the threshold in white noise
+_FEW_PEAKS = 64
 _CHEAP_VALUES = 2**18
 
 
@@ -51,6 +52,9 @@ class Decision:
         exponent = 0 if rule.fixed else rule.exponent
         self._levels = local_levels(rule.matcher.bank, scores, exponent, rule.least)
         self._peaks = Peaks(lags, scores, self._levels)
+        if len(self._peaks.lags) > _FEW_PEAKS:
+            in_packets = packet_levels(rule.matcher.bank, signal, lags, scores, exponent)
+            self._peaks = Peaks(lags, scores, np.maximum(self._levels, in_packets))
 
     def decide(self, workers: int) -> None:
         """Cancel the occurrences among the peaks, and then look under them."""

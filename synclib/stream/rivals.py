@@ -11,6 +11,7 @@ from synclib.stream.matching import Match, Matcher
 
 _CHEAP_CELLS = 2**22
 _MOST_CELLS = 2**29
+_MOST_IN_VAIN = 16
 _EVIDENCE = 12  # the logarithm of a likelihood ratio
 
 
@@ -57,24 +58,26 @@ class Rivals:
 
     def is_mirror_image(self, signal: Array, match: Match) -> bool:
         """Tell whether the match is a part of the preamble, received with I and Q swapped."""
-        score = match.score
-        if (
-            score > 2 / 3
-            or not 0.1 < self._mirror_score < 2 / 3
-            or score > 1.5 * self._mirror_score
-        ):
+        if not self._may_be_image(match):
             return False
+        score = match.score
         image = self._matcher.search(self._around(signal, match.start, self._length).conj())
         return image.score > max(1.5 * score, 0.6 * score / self._mirror_score, 0.5)
 
     def count_mirror_images(self, signal: Array, matches: list[Match]) -> int:
         """Count them among some matches. One image gives several matches, close together."""
         starts: list[int] = []
-        for match in sorted(matches, key=lambda match: -match.score):
+        suspects = sorted(filter(self._may_be_image, matches), key=lambda match: -match.score)
+        for tried, match in enumerate(suspects):
+            if tried == _MOST_IN_VAIN and not starts:
+                break
             is_new = all(abs(match.start - start) > 2 * self._length for start in starts)
             if is_new and self.is_mirror_image(signal, match):
                 starts.append(match.start)
         return len(starts)
+
+    def _may_be_image(self, match: Match) -> bool:
+        return match.score <= 2 / 3 and max(0.1, match.score / 1.5) < self._mirror_score < 2 / 3
 
     def _around(self, signal: Array, start: int, reach: int) -> Array:
         return signal[max(start - reach, 0) : start + self._length + reach]

@@ -85,6 +85,16 @@ def test_scale_block_size_position_and_workers_change_nothing(rng, name):
             assert one.cfo_hz == pytest.approx(other.cfo_hz, abs=20)
 
 
+@every_kind
+def test_a_weak_and_a_loud_preamble_are_found_among_other_packets(rng, name):
+    kind, length = KINDS[name], len(KINDS[name].preamble)
+    signal = made.BACKGROUNDS["packets"](kind, 180 * length, rng)
+    weak, loud = (9 * 5 + 5) * length, (9 * 12 + 5) * length
+    signal += np.sqrt(0.03 * 120 / length) * packets(kind, [weak], len(signal), rng)
+    signal += packets(kind, [loud], len(signal), rng, payload=2 * length)
+    assert starts(signal, kind.preamble) == pytest.approx([weak, loud], abs=2)
+
+
 @pytest.mark.parametrize("workers", [1, 2, 8])
 def test_threads_on_whole_segments_lose_nothing_before_a_bad_block(rng, workers):
     kind, places = KINDS["OFDM"], 2**17 * np.arange(1, 7) - 100
